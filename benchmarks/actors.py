@@ -15,17 +15,19 @@ from benchmarks.measuring import fastest, row
 from benchmarks.training import robust_task
 from rmdp_dist.distributed.connection import connect
 from rmdp_dist.distributed.samplers import SamplerPool
-from rmdp_dist.experiment.sections import Resources
+from rmdp_dist.montecarlo.estimators import PolicyGradient
 from rmdp_dist.montecarlo.simulator import Request
+from rmdp_dist.spec.sections import Resources
 
 
 def _rounds(samplers: int) -> dict[str, float]:
     with contextlib.closing(SamplerPool(samplers, Resources())) as pool:
         task = robust_task("inventory", samplers=pool)
         weights, centre = task.state.weights, task.simulator.problem.parameter_set.centre
+        estimator = PolicyGradient.of(task.training.method)
         requests = {
-            "long": [Request((0,), 8192, weights, centre, "policy")],
-            "empty": [Request((0,), 1, weights, centre, "policy", 1)] * samplers,
+            "long": [Request((0,), 8192, weights, centre, estimator)],
+            "empty": [Request((0,), 1, weights, centre, estimator, 1)] * samplers,
         }
         draw = task.training.sampling.draw
         seconds = {
@@ -42,12 +44,13 @@ def _learner_costs() -> Iterator[str]:
     for name in ("inventory", "cartpole"):
         task = robust_task(name, **{"method.iterations": 60})
         list(task.iterations())
-        size, centre = task.simulator.method.block, task.simulator.problem.parameter_set.centre
-        block = Request((0,), size, task.state.output, centre, "policy")
+        size, centre = task.training.method.block, task.simulator.problem.parameter_set.centre
+        estimator = PolicyGradient.of(task.training.method)
+        block = Request((0,), size, task.output, centre, estimator)
         seconds, samples = fastest(partial(task.simulator, [block]), 20)
         yield row(f"a block of {size} {name} episodes with its gradient", 1e3 * seconds, "ms")
         task.training.sampling.source = lambda blocks, ready=samples: ready * len(blocks)
-        many = Request((0,), 1000 * size, np.zeros(1), centre, "policy")
+        many = Request((0,), 1000 * size, np.zeros(1), centre, estimator)
         seconds, _ = fastest(partial(task.training.sampling.draw, [many]))
         yield row(
             f"the learner's splitting and summing, for each {name} block", 1e3 * seconds, "us"

@@ -13,8 +13,8 @@ from stable_baselines3.common.env_util import make_vec_env
 
 from benchmarks.measuring import row
 from benchmarks.training import robust_task
-from rmdp_dist.experiment.sampled_task import SampledTask
 from rmdp_dist.problems import TRUNCATED
+from rmdp_dist.training.sampled_task import SampledTask
 
 _SEEDS = (0, 1, 2)
 _PATIENCE = 120.0  # seconds of PPO's training

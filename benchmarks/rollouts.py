@@ -28,7 +28,7 @@ def measure() -> Iterator[str]:
     torch.set_num_threads(1)
     task = robust_task("cartpole", **{"method.iterations": 60})
     list(task.iterations())
-    simulator, weights = task.simulator, task.state.output
+    simulator, weights = task.simulator, task.output
     network = simulator.policy.to_torch(weights).network
     for count, target in ((64, 20), (1024, 3)):
         block = Request(

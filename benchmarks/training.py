@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from rmdp_dist.experiment.inputs import Inputs
-from rmdp_dist.experiment.sampled_task import SampledTask
-from rmdp_dist.experiment.spec import Spec
-from rmdp_dist.experiment.task import Job, Samplers, in_this_process
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.source import Spec
+from rmdp_dist.training.sampled_task import SampledTask
+from rmdp_dist.training.task import Job, Samplers, in_this_process
 
 
 def robust_task(

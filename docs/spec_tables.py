@@ -7,8 +7,8 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from rmdp_dist.experiment.overrides import shown
 from rmdp_dist.settings import import_object
+from rmdp_dist.spec.overrides import shown
 
 PAGE = Path(__file__).with_name("spec.md")
 _TABLE = re.compile(r"(<!-- ([\w.:]+) -->\n)(\|.*\n)*")

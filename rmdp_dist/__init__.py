@@ -4,26 +4,28 @@ Each name is imported on first use, so that importing the package costs nothing.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "IncompleteError": "results",
     "InputError": "errors",
     "Model": "tabular.model",
     "RmdpError": "errors",
+    "RmdpWarning": "errors",
     "compare": "report.comparison",
     "estimate": "models.estimation",
-    "evaluate": "experiment.stress",
-    "evaluate_policy": "tabular.solution",
+    "evaluate": "experiment.evaluating",
+    "evaluate_policy": "tabular.solving",
     "from_arrays": "models.constructors",
     "from_gymnasium": "models.constructors",
     "garnet": "models.garnet",
-    "load_policy": "experiment.stored",
+    "load_policy": "tracking.stored",
     "read_model": "models.reading",
     "resume": "experiment.resuming",
     "run": "experiment.running",
-    "solve": "tabular.solution",
+    "solve": "tabular.solving",
     "sweep": "experiment.sweeping",
 }
 __all__ = list(_HOMES)
@@ -31,10 +33,10 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from rmdp_dist.errors import InputError as InputError
     from rmdp_dist.errors import RmdpError as RmdpError
+    from rmdp_dist.errors import RmdpWarning as RmdpWarning
+    from rmdp_dist.experiment.evaluating import evaluate as evaluate
     from rmdp_dist.experiment.resuming import resume as resume
     from rmdp_dist.experiment.running import run as run
-    from rmdp_dist.experiment.stored import load_policy as load_policy
-    from rmdp_dist.experiment.stress import evaluate as evaluate
     from rmdp_dist.experiment.sweeping import sweep as sweep
     from rmdp_dist.models.constructors import from_arrays as from_arrays
     from rmdp_dist.models.constructors import from_gymnasium as from_gymnasium
@@ -42,12 +44,14 @@ if TYPE_CHECKING:
     from rmdp_dist.models.garnet import garnet as garnet
     from rmdp_dist.models.reading import read_model as read_model
     from rmdp_dist.report.comparison import compare as compare
+    from rmdp_dist.results import IncompleteError as IncompleteError
     from rmdp_dist.tabular.model import Model as Model
-    from rmdp_dist.tabular.solution import evaluate_policy as evaluate_policy
-    from rmdp_dist.tabular.solution import solve as solve
+    from rmdp_dist.tabular.solving import evaluate_policy as evaluate_policy
+    from rmdp_dist.tabular.solving import solve as solve
+    from rmdp_dist.tracking.stored import load_policy as load_policy
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -4,7 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TextIO
 
 
 class RmdpError(Exception):
@@ -40,9 +40,16 @@ def show_warnings_plainly() -> None:
     """Print this package's warnings as one line each, and each only once."""
     usual, seen = warnings.showwarning, set()
 
-    def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if not issubclass(category, RmdpWarning):
-            usual(message, category, *details, **more)
+            usual(message, category, filename, lineno, file, line)
         elif str(message) not in seen:
             seen.add(str(message))
             print(f"Warning: {message}", file=sys.stderr, flush=True)

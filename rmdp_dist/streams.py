@@ -5,7 +5,6 @@ A stream is one 64-bit SplitMix state. Episode e of a batch gets the stream keye
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,14 +36,14 @@ _EDGES, _HEIGHTS = _ziggurat()
 
 
 @inline
-def _mix(z: Any) -> Any:
+def _mix(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
 @inline
-def _bits(streams: Streams, i: int) -> Any:
+def _bits(streams: Streams, i: int) -> np.uint64:
     streams[i] += _INCREMENT
     return _mix(streams[i])
 
@@ -110,7 +109,7 @@ def normals(streams: Streams) -> Floats:
 
 
 @jit
-def _spawn(root: Any, first: int, count: int) -> Streams:
+def _spawn(root: np.uint64, first: int, count: int) -> Streams:
     out = np.empty(count, np.uint64)
     for i in range(count):
         out[i] = _mix(_mix(root + np.uint64(first + i) * _INCREMENT))

@@ -5,12 +5,13 @@ import pytest
 from docs.spec_tables import PAGE, listed_classes, rewritten
 from rmdp_dist import limits
 from rmdp_dist.cli import app
-from rmdp_dist.experiment.running import checked_arms, gather_inputs
-from rmdp_dist.experiment.spec import Spec, bundled_pipelines
-from rmdp_dist.experiment.trials import Plan
-from rmdp_dist.experiment.yaml_text import load_yaml
 from rmdp_dist.policies import POLICIES, PolicySettings, policy_class
 from rmdp_dist.problems import PROBLEMS, problem_class
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.source import Spec, bundled_pipelines
+from rmdp_dist.spec.yaml_text import load_yaml
+from rmdp_dist.sweeps.plan import Plan
+from rmdp_dist.training.checking import checked_arms
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,4 +46,4 @@ def test_links_lead_somewhere_and_specs_are_valid(page):
         assert (page.parent / target).exists(), target
     for block in re.findall(r"```yaml\n(.*?)```", text, re.DOTALL):
         spec = Spec.load(load_yaml(block, page.name)[0])
-        assert (Plan if spec.outline.sweep else checked_arms)(spec, gather_inputs(spec))
+        assert (Plan if spec.outline.sweep else checked_arms)(spec, Inputs.named_in(spec))

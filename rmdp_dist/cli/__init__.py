@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-import rmdp_dist
 from rmdp_dist.cli import (
     cluster,
     compare,
@@ -48,7 +47,9 @@ for module in (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(rmdp_dist.__version__)
+        from importlib import metadata
+
+        print(metadata.version("rmdp-dist"))
         raise typer.Exit
 
 

@@ -6,13 +6,15 @@ import os
 import shlex
 import signal
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
 import typer
 
 from rmdp_dist.errors import RmdpError, show_warnings_plainly
+
+R = TypeVar("R", bound=Mapping[str, object])
 
 DEFAULT_OUT = Path("rmdp-runs")
 NOT_CONVERGED = 3
@@ -38,7 +40,7 @@ Decimal = Annotated[
 SheetName = Annotated[str | None, typer.Option(help="The worksheet of an xlsx file.")]
 
 
-def perform(work: Callable[[], Any], show: Callable[[Any], int | None], as_json: bool) -> None:
+def perform(work: Callable[[], R | None], show: Callable[[R], int | None], as_json: bool) -> None:
     """Do a command's work, show its result or its error, and exit with the right status."""
     show_warnings_plainly()
     if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
@@ -65,7 +67,7 @@ def perform(work: Callable[[], Any], show: Callable[[Any], int | None], as_json:
 
 
 def print_table(
-    header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None
+    header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
 ) -> None:
     """Cells are plain text, never markup, and are never cut short."""
     from rich import box
@@ -73,7 +75,7 @@ def print_table(
     from rich.table import Table
     from rich.text import Text
 
-    def plain(cell: Any) -> Text:
+    def plain(cell: object) -> Text:
         return Text("".join(letter if letter.isprintable() else " " for letter in str(cell)))
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

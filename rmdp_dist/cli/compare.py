@@ -1,15 +1,20 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rmdp_dist.cli.common import DEFAULT_OUT, Json, Out, perform, print_table, short_path
 from rmdp_dist.report.formatting import number, with_interval
+from rmdp_dist.results import Cell, Comparison
 
 
-def _show(result: Any) -> None:
-    metric, names = result["metric"], ("mean", "paired")
+def _figure(cell: Cell) -> float | None:
+    return None if cell is None else float(cell)
+
+
+def _show(result: Comparison) -> None:
+    metric, names = result.metric, ("mean", "paired")
     other = "worst_case" if metric == "nominal" else "nominal"
-    params = [name for name in result["settings"][0] if name.startswith("param.")][:3]
+    params = [name for name in result.settings[0] if name.startswith("param.")][:3]
     print_table(
         [
             "setting",
@@ -23,25 +28,22 @@ def _show(result: Any) -> None:
         (
             [
                 row["setting"],
-                *(row[name][:48] for name in params),
+                *(str(row[name])[:48] for name in params),
                 row["seeds"],
                 *(
-                    with_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
+                    with_interval(*(_figure(row[name + end]) for end in ("", "_low", "_high")))
                     for name in names
                 ),
-                number(row[other]),
+                number(_figure(row[other])),
                 row["judgement"],
             ]
-            for row in result["settings"]
+            for row in result.settings
         ),
     )
-    print(f"\n{result['verdict']}")
-    if result["left_out"]:
-        print(f"{result['left_out']} runs failed or have not finished, and are left out.")
-    print(
-        f"\nReport: {short_path(result['report'])}\nTables: "
-        f"{short_path(result['csv'])} and beside it"
-    )
+    print(f"\n{result.verdict}")
+    if result.left_out:
+        print(f"{result.left_out} runs failed or have not finished, and are left out.")
+    print(f"\nReport: {short_path(result.report)}\nTables: {short_path(result.csv)} and beside it")
 
 
 def command(
@@ -56,6 +58,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Say which setting is best, and write an HTML report."""
-    from rmdp_dist import compare
+    from rmdp_dist.report.comparison import compare
 
     perform(lambda: compare(sources, out, metric), _show, as_json)

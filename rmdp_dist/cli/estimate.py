@@ -1,35 +1,50 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rmdp_dist.cli.common import Decimal, Encoding, Json, SheetName, perform, short_path
 from rmdp_dist.errors import InputError
+from rmdp_dist.results import Result
+
+
+class _Estimate(Result):
+    model: str
+    confidence: float
+    rows: int
+    states: int
+    pairs: int
+    least_radius: float
+    largest_radius: float
+    rare: list[dict[str, object]]
+    unseen: list[dict[str, object]]
+    unseen_count: int
+    assumptions: list[str]
 
 
 def _some(items: list[str], total: int) -> str:
     return "; ".join(items[:8]) + ("; ..." if total > 8 else "")
 
 
-def _show(result: Any) -> None:
+def _show(result: _Estimate) -> None:
     print(
-        f"{result['rows']:,} rows gave {result['states']:,} states and "
-        f"{result['pairs']:,} state-action pairs."
+        f"{result.rows:,} rows gave {result.states:,} states and "
+        f"{result.pairs:,} state-action pairs."
     )
     print(
-        f"L1 radii run from {result['least_radius']:.3g} to "
-        f"{result['largest_radius']:.3g}, where 2 allows anything."
+        f"L1 radii run from {result.least_radius:.3g} to "
+        f"{result.largest_radius:.3g}, where 2 allows anything."
     )
-    if rare := result["rare"]:
+    if rare := result.rare:
         shown = [f"{item['state']!r}, {item['action']!r} ({item['count']})" for item in rare[:8]]
         print(f"Rare pairs, seen under 10 times: {len(rare)}. {_some(shown, len(rare))}")
-    if count := result["unseen_count"]:
-        shown = [f"{item['state']!r}, {item['action']!r}" for item in result["unseen"][:8]]
+    if count := result.unseen_count:
+        shown = [f"{item['state']!r}, {item['action']!r}" for item in result.unseen[:8]]
         print(f"Unseen pairs, which the policy will not use: {count}. {_some(shown, count)}")
-    print(f"\nThe {100 * result['confidence']:g}% guarantee assumes:")
-    for line in result["assumptions"]:
+    print(f"\nThe {100 * result.confidence:g}% guarantee assumes:")
+    for line in result.assumptions:
         print(f"- {line}")
-    print(f"\nNext: rmdp solve {short_path(result['model'])} --discount 0.95")
+    print(f"\nNext: rmdp solve {short_path(result.model)} --discount 0.95")
 
 
 def command(
@@ -64,7 +79,7 @@ def command(
 ) -> None:
     """Make a model with calibrated radii from a log."""
 
-    def work() -> dict[str, Any]:
+    def work() -> _Estimate:
         from rmdp_dist.models.estimation import estimate
 
         if out.resolve() == log.resolve():
@@ -85,20 +100,25 @@ def command(
         )
         found.write(out)
         assert found.model.radius is not None
-        return {
-            "model": str(out),
-            "confidence": confidence,
-            "rows": int(found.counts.sum()),
-            "states": len(found.model.states),
-            "pairs": found.model.pairs,
-            "least_radius": float(found.model.radius.min()),
-            "largest_radius": float(found.model.radius.max()),
-            "rare": [
-                dict(zip(("state", "action", "count"), item, strict=True)) for item in found.rare
-            ],
-            "unseen": [dict(zip(("state", "action"), item, strict=True)) for item in found.unseen],
-            "unseen_count": found.unseen_count,
-            "assumptions": found.assumptions,
-        }
+        return _Estimate(
+            {
+                "model": str(out),
+                "confidence": confidence,
+                "rows": int(found.counts.sum()),
+                "states": len(found.model.states),
+                "pairs": found.model.pairs,
+                "least_radius": float(found.model.radius.min()),
+                "largest_radius": float(found.model.radius.max()),
+                "rare": [
+                    dict(zip(("state", "action", "count"), item, strict=True))
+                    for item in found.rare
+                ],
+                "unseen": [
+                    dict(zip(("state", "action"), item, strict=True)) for item in found.unseen
+                ],
+                "unseen_count": found.unseen_count,
+                "assumptions": found.assumptions,
+            }
+        )
 
     perform(work, _show, as_json)

@@ -14,7 +14,7 @@ def command(
     """Write a policy for use without this package."""
 
     def work() -> dict[str, str]:
-        from rmdp_dist import load_policy
+        from rmdp_dist.tracking.stored import load_policy
 
         load_policy(run).export(out)
         return {"file": str(out)}

@@ -17,7 +17,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Train every arm of a spec on every seed."""
-    from rmdp_dist import run
     from rmdp_dist.cli.summaries import show_runs
+    from rmdp_dist.experiment.running import run
 
     perform(lambda: run(spec, overrides, out, address, progress=True), show_runs, as_json)

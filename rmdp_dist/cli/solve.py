@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -14,42 +14,50 @@ from rmdp_dist.cli.common import (
     short_path,
 )
 from rmdp_dist.errors import InputError
+from rmdp_dist.results import Result, Values
+
+if TYPE_CHECKING:
+    from rmdp_dist.tabular.model import Start
+    from rmdp_dist.tabular.solution import Solution
+    from rmdp_dist.tabular.solving import Radius
 
 _SHOWN_STATES = 50
 
 
-def _describe(solution: Any, tol: float, out: Path | None) -> dict[str, Any]:
+class _Solved(Result):
+    """A `Solution`'s keys, whether a user's policy was evaluated, and the files written."""
+
+    objective: float
+    lower: float
+    upper: float
+    converged: bool
+    stalled: bool
+    iterations: int
+    seconds: float
+    nominal: float
+    maximise: bool
+    policy: dict[object, dict[object, float]]
+    nominal_policy: Values
+    evaluated: bool
+    files: list[str]
+
+
+def _describe(solution: "Solution", evaluated: bool, out: Path | None) -> _Solved:
     from rmdp_dist.models.writing import write_solution
-    from rmdp_dist.tabular.solution import nominal_optimum
 
-    plain = nominal_optimum(solution.ambiguity, tol)
-    fields = (
-        "objective",
-        "lower",
-        "upper",
-        "converged",
-        "stalled",
-        "iterations",
-        "seconds",
-        "nominal",
-        "values",
-        "policy",
-    )
-    return {name: getattr(solution, name) for name in fields} | {
-        "maximise": solution.ambiguity.model.maximise,
-        "nominal_policy": {"nominal": plain.nominal, "worst_case": plain.objective},
-        "files": [str(path) for path in write_solution(solution, out)] if out else [],
-    }
+    files = [str(path) for path in write_solution(solution, out)] if out else []
+    return _Solved(solution, files=files, evaluated=evaluated)
 
 
-def _show(result: Any) -> int:
-    word, policy = "reward" if result["maximise"] else "cost", list(result["policy"].items())
+def _show(result: _Solved) -> int:
+    values = cast(dict[object, float], result["values"])
+    word, policy = "reward" if result.maximise else "cost", list(result.policy.items())
     print_table(
         ["state", f"worst-case {word}", "policy"],
         (
             [
                 state,
-                f"{result['values'][state]:.7g}",
+                f"{values[state]:.7g}",
                 ", ".join(f"{action}: {share:.4g}" for action, share in own.items())
                 or "(terminal)",
             ]
@@ -58,46 +66,46 @@ def _show(result: Any) -> int:
     )
     if len(policy) > _SHOWN_STATES:
         print(f"... and {len(policy) - _SHOWN_STATES:,} more states; --out writes them all.")
-    plain = result["nominal_policy"]
+    plain = result.nominal_policy
     print_table(
         ["policy", f"nominal {word}", f"worst-case {word}"],
         [
             [
-                "yours" if result["evaluated"] else "robust",
-                f"{result['nominal']:.7g}",
-                f"{result['objective']:.7g}",
+                "yours" if result.evaluated else "robust",
+                f"{result.nominal:.7g}",
+                f"{result.objective:.7g}",
             ],
-            ["nominal", f"{plain['nominal']:.7g}", f"{plain['worst_case']:.7g}"],
+            ["nominal", f"{plain.nominal:.7g}", f"{plain.worst_case:.7g}"],
         ],
     )
     # Rounded outwards, the printed bounds are still bounds.
     low, high = (
-        result[name] + side * max(abs(result[name]) * 1e-10, 1e-300)
-        for name, side in (("lower", -1), ("upper", 1))
+        bound + side * max(abs(bound) * 1e-10, 1e-300)
+        for bound, side in ((result.lower, -1), (result.upper, 1))
     )
-    subject = "Your policy's" if result["evaluated"] else "The optimal"
+    subject = "Your policy's" if result.evaluated else "The optimal"
     print(f"\n{subject} worst-case {word} lies in [{low:.11g}, {high:.11g}]", end=" ")
-    print(f"({result['iterations']} iterations, {result['seconds']:.2g} s).")
-    if result["files"]:
+    print(f"({result.iterations} iterations, {result.seconds:.2g} s).")
+    if result.files:
         print(
             "Wrote policy, values and kernel, as CSV and Parquet, to "
-            f"{short_path(Path(result['files'][0]).parent)}"
+            f"{short_path(Path(result.files[0]).parent)}"
         )
-    if not result["converged"]:
-        advice = "Raise --tol." if result["evaluated"] else "Raise --iterations or --tol."
-        if result["stalled"]:
+    if not result.converged:
+        advice = "Raise --tol." if result.evaluated else "Raise --iterations or --tol."
+        if result.stalled:
             advice = "Rounding error keeps them so; raise --tol."
-        width = result["upper"] - result["lower"]
+        width = result.upper - result.lower
         print(f"Not converged: the bounds are {width:.3g} apart. {advice}")
-    return 0 if result["converged"] else NOT_CONVERGED
+    return 0 if result.converged else NOT_CONVERGED
 
 
-def _typed(text: str | None, name: str) -> Any:
+def _typed(text: str | None, name: str) -> object:
     """Read a number, or a list or mapping written as in a spec."""
     try:
         return None if text is None else float(text)
     except ValueError:
-        from rmdp_dist.experiment.yaml_text import load_yaml
+        from rmdp_dist.spec.yaml_text import load_yaml
 
         return load_yaml(str(text), f"--{name}")[0]
 
@@ -151,9 +159,9 @@ def command(
 ) -> None:
     """Solve a tabular robust MDP, with certified bounds."""
 
-    def work() -> dict[str, Any]:
+    def work() -> _Solved:
         from rmdp_dist.models.reading import read_model, read_policy
-        from rmdp_dist.tabular.solution import evaluate_policy, solve
+        from rmdp_dist.tabular.solving import evaluate_policy, solve
 
         if (
             out
@@ -162,26 +170,28 @@ def command(
         ):
             raise InputError(f"--out {out} would overwrite the model")
         read = read_model(model, encoding=encoding, decimal=decimal, sheet=sheet, minimise=minimise)
-        shared: dict[str, Any] = {
-            "set": name,
-            "rect": rect,
-            "radius": _typed(radius, "radius"),
-            "support": support,
-            "tol": tol,
-        }
-        shared["start"] = _typed(start, "start") if start and start.startswith("{") else start
+        question = name, rect, cast("Radius | None", _typed(radius, "radius"))
+        first = cast("Start", _typed(start, "start")) if start and start.startswith("{") else start
         if policy:
+            table = read_policy(policy, encoding=encoding, decimal=decimal)
             solution = evaluate_policy(
-                read, read_policy(policy, encoding=encoding, decimal=decimal), discount, **shared
+                read, table, discount, *question, tol, support=support, start=first
             )
         else:
-            steps: dict[str, Any] = {
-                "iterations": iterations,
-                "update": update,
-                "geometry": geometry,
-                "step": _typed(step, "step"),
-            }
-            solution = solve(read, discount, method=method, threads=threads, **shared, **steps)
-        return _describe(solution, tol, out) | {"evaluated": policy is not None}
+            solution = solve(
+                read,
+                discount,
+                *question,
+                method,
+                tol,
+                support=support,
+                start=first,
+                threads=threads,
+                iterations=iterations,
+                update=update,
+                geometry=geometry,
+                step=_typed(step, "step"),
+            )
+        return _describe(solution, policy is not None, out)
 
     perform(work, _show, as_json)

@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,17 +11,18 @@ from rmdp_dist.cli.common import (
     perform,
     short_path,
 )
+from rmdp_dist.results import SubmitResult
 
 
-def _show(result: Any) -> int:
-    print(f"\nJob {result['job']} {result['status']}, with exit status {result['exit_status']}.")
-    if result["dir"]:
+def _show(result: SubmitResult) -> int:
+    print(f"\nJob {result.job} {result.status}, with exit status {result.exit_status}.")
+    if result.dir:
         folder, verb = (
-            short_path(result["dir"]),
-            "resume" if result["status"] == "stopped" else "compare",
+            short_path(result.dir),
+            "resume" if result.status == "stopped" else "compare",
         )
         print(f"Results: {folder}\nNext:    rmdp {verb} {folder}")
-    return int(result["exit_status"])
+    return int(result.exit_status)
 
 
 def command(
@@ -40,6 +41,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Send a run or a sweep to a cluster, and bring its results back."""
-    from rmdp_dist.distributed.jobs import submit
+    from rmdp_dist.experiment.submitting import submit
 
     perform(lambda: submit(spec, address, overrides, out, remote_out, python), _show, as_json)

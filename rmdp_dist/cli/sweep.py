@@ -17,7 +17,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Search over the keys in a spec's sweep section."""
-    from rmdp_dist import sweep
     from rmdp_dist.cli.summaries import show_sweep
+    from rmdp_dist.experiment.sweeping import sweep
 
     perform(lambda: sweep(spec, overrides, out, address, progress=True), show_sweep, as_json)

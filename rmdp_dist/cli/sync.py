@@ -1,5 +1,3 @@
-from typing import Any
-
 from rmdp_dist.cli.common import Directory, Json, perform
 from rmdp_dist.errors import RmdpError
 
@@ -7,7 +5,7 @@ from rmdp_dist.errors import RmdpError
 def command(directory: Directory, as_json: Json = False) -> None:
     """Fill MLflow from run folders, adding only what it lacks."""
 
-    def work() -> dict[str, Any]:
+    def work() -> dict[str, list[str]]:
         from rmdp_dist.experiment.resuming import tops
         from rmdp_dist.tracking.tracker import tracked
 

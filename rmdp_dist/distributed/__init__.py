@@ -1,1 +1,1 @@
-"""Everything that touches Ray: connecting, actors, Tune and Jobs."""
+"""Ray alone: connecting, sampler and learner actors, and jobs."""

@@ -13,14 +13,14 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
 
-from rmdp_dist.environ import environment
+from rmdp_dist.distributed import internals
+from rmdp_dist.distributed.environ import environment
 from rmdp_dist.errors import InputError, RmdpError
-from rmdp_dist.experiment.sections import Resources
+from rmdp_dist.spec.sections import Resources
 
 _REAL_HOME = "RMDP_REAL_HOME"
 _LOOPBACK_AND_SILENT = {
@@ -30,22 +30,12 @@ _LOOPBACK_AND_SILENT = {
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 TOKEN_ADVICE = "set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's token"
-_PROBE = (
-    "import sys; from ray._raylet import GcsClient; "
-    "GcsClient(address=sys.argv[1]).get_all_node_info(timeout=3)"
-)
 
 
 def restore_home() -> None:
     """Give a worker's user code the real HOME in place of the daemons' private one."""
     if _REAL_HOME in os.environ:
         os.environ["HOME"] = os.environ[_REAL_HOME]
-
-
-def _reload_token() -> None:
-    from ray._private.authentication_test_utils import reset_auth_token_state
-
-    reset_auth_token_state()
 
 
 @contextlib.contextmanager
@@ -58,13 +48,9 @@ def private_ray(token: str | None = None) -> Iterator[dict[str, str]]:
     secret = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token or secrets.token_hex(32)}
     with tempfile.TemporaryDirectory(prefix="rmdp-ray-", ignore_cleanup_errors=True) as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-        from ray._private import ray_constants
-
-        was = ray_constants.ENABLE_RAY_CLUSTER
         try:
-            with environment(_LOOPBACK_AND_SILENT | secret):
-                ray_constants.ENABLE_RAY_CLUSTER = False  # Ray read the variable on import
-                _reload_token()
+            with environment(_LOOPBACK_AND_SILENT | secret), internals.on_loopback():
+                internals.reload_token()
                 yield {
                     "HOME": home,
                     _REAL_HOME: str(Path.home()),
@@ -73,8 +59,7 @@ def private_ray(token: str | None = None) -> Iterator[dict[str, str]]:
                     "PATH": os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]),
                 }
         finally:
-            ray_constants.ENABLE_RAY_CLUSTER = was
-            _reload_token()
+            internals.reload_token()
 
 
 def require_reachable(address: str, default_port: int) -> None:
@@ -102,7 +87,7 @@ def _probe(address: str) -> None:
     once = {"RAY_py_gcs_connect_timeout_s": "2", "RAY_gcs_server_request_timeout_seconds": "2"}
     try:
         probe = subprocess.run(
-            [sys.executable, "-c", _PROBE, address],
+            [sys.executable, "-c", internals.PROBE, address],
             env=os.environ | once,
             capture_output=True,
             text=True,
@@ -117,7 +102,7 @@ def _probe(address: str) -> None:
         raise RmdpError(f"{address} answers, but not as the head of a Ray cluster")
 
 
-def _init(**arguments: Any) -> None:
+def _init(**arguments: object) -> None:
     import ray
 
     on_main = threading.current_thread() is threading.main_thread()
@@ -190,13 +175,7 @@ def cluster_cpus() -> tuple[int, float]:
     import ray
 
     present = int(ray.cluster_resources().get("CPU", 0))
-    try:
-        possible = (ray._private.state.state.get_max_resources_from_cluster_config() or {}).get(
-            "CPU", 0
-        )
-    except Exception:  # a private interface; without it, judge by what is there
-        possible = 0
-    return present, max(present, possible)
+    return present, max(present, internals.autoscaler_cpus())
 
 
 def usable_cpus(resources: Resources) -> int:

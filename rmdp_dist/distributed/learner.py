@@ -6,20 +6,25 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Concatenate, ParamSpec, TypeVar, cast
 
 import ray
+from ray.actor import ActorHandle
 from ray.exceptions import RayError, RayTaskError
 
 from rmdp_dist.arrays import Arrays
 from rmdp_dist.distributed.connection import restore_home, usable_cpus
 from rmdp_dist.distributed.samplers import SamplerPool, placement
 from rmdp_dist.errors import InputError, RmdpError, RmdpWarning
-from rmdp_dist.experiment.control import LostLearnerError, NoCapacityError, StoppedError
-from rmdp_dist.experiment.learner import Learner, Slice, explain
-from rmdp_dist.experiment.modules import Modules
-from rmdp_dist.experiment.sections import Resources
-from rmdp_dist.experiment.task import Job
+from rmdp_dist.results.summary import Summary
+from rmdp_dist.spec.modules import Modules
+from rmdp_dist.spec.sections import Resources
+from rmdp_dist.training.control import LostLearnerError, NoCapacityError, StoppedError
+from rmdp_dist.training.learner import Learner, Slice, explain
+from rmdp_dist.training.task import Job
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _GRACE = 10.0  # seconds that a call may still take once the user has asked to stop
 _MOST_SAMPLERS = 8  # for one run, unless the spec asks for more
@@ -37,7 +42,8 @@ class LearnerActor:
         """Return the answer and the warnings, which Ray's log forwarding can drop."""
         with warnings.catch_warnings(record=True) as caught:
             try:
-                answer = getattr(self._learner, name)(*pickle.loads(arguments))
+                positional, named = pickle.loads(arguments)
+                answer = getattr(self._learner, name)(*positional, **named)
             except Exception as error:
                 answer = error if isinstance(error, RmdpError) else RmdpError(explain(error))
         said = dict.fromkeys(str(warning.message) for warning in caught)
@@ -56,7 +62,7 @@ class RemoteLearner:
 
     def __init__(self, samplers: int, resources: Resources, stop: threading.Event) -> None:
         self._samplers, self._resources, self._stop = samplers, resources, stop
-        self._actor: Any = None
+        self._actor: ActorHandle | None = None
 
     def load(self, job: Job, checkpoint: Arrays | None) -> None:
         if self._actor is None:
@@ -73,35 +79,42 @@ class RemoteLearner:
             f"Ray found no place for a learner in {limit:g} s (resources.start_timeout)"
         )
         self._wait(self._actor.install.remote(job.inputs.modules), limit, late)
-        self._call("load", job, checkpoint)
+        self._call(Learner.load, job, checkpoint)
 
     def advance(self, seconds: float, until: float) -> Slice:
-        return self._call("advance", seconds, until)
+        return self._call(Learner.advance, seconds, until)
 
     def checkpoint(self) -> Arrays:
-        return self._call("checkpoint")
+        return self._call(Learner.checkpoint)
 
-    def finish(self) -> tuple[dict[str, Any], Arrays]:
-        return self._call("finish")
+    def finish(self) -> tuple[Summary, Arrays]:
+        return self._call(Learner.finish)
 
     def close(self) -> None:
         if self._actor is not None:
             ray.kill(self._actor)
             self._actor = None
 
-    def _call(self, name: str, *arguments: Any) -> Any:
+    def _call(
+        self, method: Callable[Concatenate[Learner, P], T], *arguments: P.args, **named: P.kwargs
+    ) -> T:
+        assert self._actor is not None
         limit = self._resources.timeout + self._resources.start_timeout
         late = RmdpError(f"the learner did not answer in {limit:g} s (resources.timeout)")
         answer, said = pickle.loads(
-            self._wait(self._actor.call.remote(name, pickle.dumps(arguments, 4)), limit, late)
+            self._wait(
+                self._actor.call.remote(method.__name__, pickle.dumps((arguments, named), 4)),
+                limit,
+                late,
+            )
         )
         for message in said:
             warnings.warn(message, RmdpWarning, stacklevel=2)
         if isinstance(answer, RmdpError):
             raise answer
-        return answer
+        return cast(T, answer)
 
-    def _wait(self, reference: Any, limit: float, late: RmdpError) -> Any:
+    def _wait(self, reference: ray.ObjectRef, limit: float, late: RmdpError) -> bytes:
         deadline = time.monotonic() + limit
         while not ray.wait([reference], timeout=0.25)[0]:
             if self._stop.is_set() and not isinstance(late, StoppedError):

@@ -3,10 +3,13 @@
 import contextlib
 import tempfile
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rmdp_dist.distributed.connection import ending_descendants, private_ray
-from rmdp_dist.environ import environment
+from rmdp_dist.distributed.environ import environment
+
+if TYPE_CHECKING:
+    from ray.cluster_utils import Cluster
 
 
 @contextlib.contextmanager
@@ -16,7 +19,7 @@ def local_cluster(
     dashboard_port: int | None = None,
     token: str | None = None,
     variables: dict[str, str] | None = None,
-) -> Iterator[Any]:
+) -> Iterator["Cluster"]:
     """Start a head with the first count of CPUs and a worker node for each other count.
 
     With ``dashboard_port`` it serves the Jobs API. ``variables`` are given to every node.

@@ -6,26 +6,26 @@ Messages are pickled here: Ray would hand over read-only arrays, which compiled 
 
 import pickle
 import warnings
-from typing import Any
 
 import ray
+from ray.actor import ActorHandle
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
 from rmdp_dist.distributed.connection import restore_home
 from rmdp_dist.errors import RmdpError, RmdpWarning
-from rmdp_dist.experiment.control import NoCapacityError
-from rmdp_dist.experiment.learner import explain, one_thread
-from rmdp_dist.experiment.modules import Modules
-from rmdp_dist.experiment.sections import Resources
-from rmdp_dist.experiment.task import Job
 from rmdp_dist.montecarlo.sampling import Source
 from rmdp_dist.montecarlo.simulator import Request, Sample, Simulator
+from rmdp_dist.spec.modules import Modules
+from rmdp_dist.spec.sections import Resources
+from rmdp_dist.training.control import NoCapacityError
+from rmdp_dist.training.learner import explain, one_thread
+from rmdp_dist.training.task import Job
 
 _MOST_LOSSES = 5  # in a row, without a round getting through
 _STRAGGLER_WAIT = 10.0
 
 
-def placement() -> dict[str, Any]:
+def placement() -> dict[str, str]:
     """Spread over the nodes, unless a Tune trial's placement group has chosen them."""
     return {} if ray.util.get_current_placement_group() else {"scheduling_strategy": "SPREAD"}
 
@@ -50,10 +50,12 @@ _SamplerActor = ray.remote(num_cpus=1)(Sampler)
 
 
 class SamplerPool:
+    """Called with a simulator, it returns a source that spreads blocks over ``size`` actors."""
+
     def __init__(self, size: int, resources: Resources) -> None:
         self._resources = resources
         self._ready = [self._start() for _ in range(size)]
-        self._joining: dict[Any, Any] = {}  # by the reference of their `load`
+        self._joining: dict[ray.ObjectRef, ActorHandle] = {}  # by the reference of their `load`
 
     def __call__(self, simulator: Simulator, job: Job) -> Source:
         self._setup = job.inputs.modules, pickle.dumps(simulator, 4)
@@ -63,10 +65,10 @@ class SamplerPool:
         self._admit(len(self._joining), _STRAGGLER_WAIT)
         return self._run
 
-    def _start(self) -> Any:
+    def _start(self) -> ActorHandle:
         return _SamplerActor.options(**placement()).remote()
 
-    def _replace(self, lost: Any) -> None:
+    def _replace(self, lost: ActorHandle) -> None:
         ray.kill(lost)
         fresh = self._start()
         self._joining[fresh.load.remote(*self._setup)] = fresh

@@ -1,1 +1,1 @@
-"""The spec, and running its arms, seeds and sweeps."""
+"""The verbs: run, sweep, resume, evaluate and submit."""

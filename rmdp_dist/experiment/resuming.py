@@ -2,16 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from rmdp_dist.errors import InputError
-from rmdp_dist.experiment.inputs import Inputs
-from rmdp_dist.experiment.overrides import Overrides, parse_overrides
 from rmdp_dist.experiment.running import complete
-from rmdp_dist.experiment.sections import FileSettings
-from rmdp_dist.experiment.stored import stored_job
-from rmdp_dist.results import IncompleteError, Result
+from rmdp_dist.results import ExperimentResult, IncompleteError, SweepResult
+from rmdp_dist.settings import Data
+from rmdp_dist.spec.overrides import Overrides, parse_overrides
+from rmdp_dist.spec.sections import FileSettings
 from rmdp_dist.tracking.folder import MANIFEST, Folder
+from rmdp_dist.tracking.stored import stored_inputs, stored_job
 
 
 def tops(directory: str | os.PathLike[str]) -> list[Folder]:
@@ -27,17 +26,17 @@ def tops(directory: str | os.PathLike[str]) -> list[Folder]:
     ]
 
 
-def _resume(folder: Folder, values: dict[str, Any], address: str | None, progress: bool) -> Result:
+def _resume(
+    folder: Folder, values: Data, address: str | None, progress: bool
+) -> ExperimentResult | SweepResult:
     root = folder.root
     with root.locked():
-        if root.manifest["kind"] == "sweep":
+        if root.record.kind == "sweep":
             from rmdp_dist.experiment.sweeping import continue_sweep
 
             return continue_sweep(root, values, address, progress)
-        inputs = Inputs.stored_in(root)
-        runs = sorted(
-            Folder.under(folder.path, "run"), key=lambda run: run.manifest.get("order", 0)
-        )
+        inputs = stored_inputs(root)
+        runs = sorted(Folder.under(folder.path, "run"), key=lambda run: run.run.order)
         works = [(run, stored_job(run, inputs, values)) for run in runs]
         for _, job in works:
             if isinstance(job.spec.problem, FileSettings):
@@ -50,7 +49,7 @@ def resume(
     overrides: Overrides = None,
     address: str | None = None,
     progress: bool = False,
-) -> Result:
+) -> ExperimentResult:
     """Continue from the checkpoints. Only ``resources`` may be overridden."""
     values = parse_overrides(overrides)
     if fixed := [key for key in values if not key.startswith("resources.")]:
@@ -60,13 +59,17 @@ def resume(
         try:
             results.append(_resume(folder, values, address, progress))
         except IncompleteError as error:
-            results.append(error.result or Result())
+            results.append(error.result or ExperimentResult(runs=[]))
             failure = str(error)
-            if folder.root.manifest["status"] == "interrupted":
+            if folder.root.status == "interrupted":
                 break
-    merged = Result(results[0] if len(results) == 1 else {"dir": str(Path(directory).absolute())})
-    merged["runs"] = [item for result in results for item in result.get("runs", [])]
-    merged["sweeps"] = [result for result in results if "trials" in result]
+    merged = ExperimentResult(
+        results[0] if len(results) == 1 else {"dir": str(Path(directory).absolute())}
+    )
+    merged["runs"] = [
+        item for result in results if isinstance(result, ExperimentResult) for item in result.runs
+    ]
+    merged["sweeps"] = [result for result in results if isinstance(result, SweepResult)]
     if failure:
         raise IncompleteError(failure, merged)
     return merged

@@ -6,46 +6,23 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from rmdp_dist import limits
 from rmdp_dist.errors import InputError
-from rmdp_dist.experiment.control import Control, progress_bar, stopping_on_signals
-from rmdp_dist.experiment.driving import Work, drive_all
-from rmdp_dist.experiment.inputs import Inputs
-from rmdp_dist.experiment.learner import Learner, check
-from rmdp_dist.experiment.modules import Modules
-from rmdp_dist.experiment.overrides import Overrides
-from rmdp_dist.experiment.sections import Resources
-from rmdp_dist.experiment.spec import Spec, SpecSource
-from rmdp_dist.experiment.stored import create_root, create_run
-from rmdp_dist.experiment.task import Job
-from rmdp_dist.results import IncompleteError, Result
+from rmdp_dist.results import ExperimentResult, IncompleteError, RunResult
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.overrides import Overrides
+from rmdp_dist.spec.sections import Resources
+from rmdp_dist.spec.source import Spec, SpecSource
+from rmdp_dist.tracking.driving import Work, drive_all
 from rmdp_dist.tracking.folder import Folder, slug
 from rmdp_dist.tracking.store import without_password
+from rmdp_dist.tracking.stored import create_root, create_run
 from rmdp_dist.tracking.tracker import Tracked, tracked
+from rmdp_dist.training.checking import checked_arms
+from rmdp_dist.training.control import Control, progress_bar, stopping_on_signals
+from rmdp_dist.training.learner import Learner
+from rmdp_dist.training.task import Job
 
 DEFAULT_OUT = "rmdp-runs"
-
-
-def gather_inputs(spec: Spec) -> Inputs:
-    inputs = Inputs(Modules.named_in(spec.data, spec.folder))
-    inputs.modules.install()
-    return inputs
-
-
-def checked_arms(spec: Spec, inputs: Inputs) -> dict[str, Job]:
-    """Return each arm's job for its first seed, having found whatever can be wrong with it."""
-    jobs = {}
-    for arm in spec.arms:
-        resolved = spec.resolve_arm(arm)
-        jobs[arm] = Job(resolved, resolved.seeds[0], inputs)
-        try:
-            check(jobs[arm])
-        except InputError as error:
-            raise InputError(
-                f"{spec.source}{f', arm {arm}' if spec.outline.arms else ''}: {error}"
-            ) from None
-    limits.TRIALS.check(sum(len(job.spec.seeds) for job in jobs.values()), "arms times seeds")
-    return jobs
 
 
 def run(
@@ -54,19 +31,21 @@ def run(
     out: str | os.PathLike[str] = DEFAULT_OUT,
     address: str | None = None,
     progress: bool = False,
-) -> Result:
-    """Run a YAML file, a bundled pipeline or a mapping. ``overrides`` has dotted keys.
+) -> ExperimentResult:
+    """Train every arm of a spec on every seed, in a new folder in ``out``.
 
-    If a run fails or is interrupted, raises `IncompleteError` once the others have ended.
+    ``spec`` is a YAML file, a bundled pipeline's name or a mapping, and ``overrides`` has dotted
+    keys. Without an ``address``, it uses the program's Ray or starts a private one. If a run fails
+    or is interrupted, it raises `IncompleteError` once the others have ended.
     """
     loaded = Spec.load(spec, overrides)
-    inputs = gather_inputs(loaded)
+    inputs = Inputs.named_in(loaded)
     arms = checked_arms(loaded, inputs)
     root = create_root(loaded, inputs, Path(out).expanduser().absolute(), "experiment")
     with root.locked():
-        works, manifest, taken = (
+        works, record, taken = (
             [],
-            root.manifest,
+            root.experiment,
             {"inputs", "mlartifacts", "run.json", "spec.yaml"},
         )
         for index, (arm, job) in enumerate(arms.items()):
@@ -76,7 +55,7 @@ def run(
             taken.add(name.casefold())
             for seed in job.spec.seeds:
                 folder = create_run(
-                    root.path / name / f"seed-{seed}", job.spec, seed, arm, manifest, order=index
+                    root.path / name / f"seed-{seed}", job.spec, seed, arm, record, index
                 )
                 works.append((folder, Job(job.spec, seed, inputs)))
         return complete(root, works, address, progress)
@@ -105,9 +84,11 @@ def interruption(root: Folder) -> str:
     return f"interrupted; continue with: rmdp resume {shlex.quote(str(root.path))}"
 
 
-def complete(root: Folder, works: list[Work], address: str | None, progress: bool) -> Result:
+def complete(
+    root: Folder, works: list[Work], address: str | None, progress: bool
+) -> ExperimentResult:
     """Bring the works that are not finished to their end, and describe them all."""
-    todo = [work for work in works if work[0].manifest["status"] != "finished"]
+    todo = [work for work in works if work[0].status != "finished"]
     groups: dict[tuple[Resources, bool], list[Work]] = {}
     for work in todo:
         groups.setdefault((work[1].spec.resources, work[1].spec.sampled), []).append(work)
@@ -116,7 +97,7 @@ def complete(root: Folder, works: list[Work], address: str | None, progress: boo
         raise InputError("resources.samplers=0 runs without Ray, so it cannot take an address")
     with (
         session(root, on_ray, address) as (control, tracking),
-        progress_bar(control, root.manifest["name"], len(todo), progress and bool(todo)),
+        progress_bar(control, root.experiment.name, len(todo), progress and bool(todo)),
     ):
         root.update(status="running")
         for (resources, sampled), group in groups.items():
@@ -130,7 +111,7 @@ def complete(root: Folder, works: list[Work], address: str | None, progress: boo
                 )
 
     runs = [_describe(folder) for folder, _ in works]
-    states = {folder.manifest["status"] for folder in Folder.under(root.path, "run")}
+    states = {folder.status for folder in Folder.under(root.path, "run")}
     root.update(
         status="finished"
         if states == {"finished"}
@@ -138,24 +119,27 @@ def complete(root: Folder, works: list[Work], address: str | None, progress: boo
         if control.stop.is_set()
         else "failed"
     )
-    result = Result(
+    result = ExperimentResult(
         dir=str(root.path), tracking_uri=tracking.uri and without_password(tracking.uri), runs=runs
     )
-    if failed := [item for item in runs if item["error"]]:
+    if failed := [item for item in runs if item.error]:
         others = (
             f"\n{len(failed) - 1} more of the {len(runs)} runs failed." if len(failed) > 1 else ""
         )
-        raise IncompleteError(f"{failed[0]['dir']}: {failed[0]['error']}{others}", result)
-    if any(item["status"] != "finished" for item in runs):
+        raise IncompleteError(f"{failed[0].dir}: {failed[0].error}{others}", result)
+    if any(item.status != "finished" for item in runs):
         raise IncompleteError(interruption(root), result)
     return result
 
 
-def _describe(folder: Folder) -> Result:
-    manifest = folder.manifest
-    return Result(
-        {name: manifest.get(name) for name in ("arm", "seed", "status", "error")},
+def _describe(folder: Folder) -> RunResult:
+    run = folder.run
+    return RunResult(
+        arm=run.arm,
+        seed=run.seed,
+        status=run.status,
+        error=run.error,
         dir=str(folder.path),
         mlflow_run_id=folder.mlflow_run_id,
-        **{"nominal": None, "worst_case": None, **manifest.get("summary", {})},
+        **{"nominal": None, "worst_case": None, **run.summary},
     )

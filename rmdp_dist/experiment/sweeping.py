@@ -3,21 +3,23 @@
 import os
 import time
 from pathlib import Path
-from typing import Any
 
-from rmdp_dist.experiment.control import Control, progress_bar
-from rmdp_dist.experiment.inputs import Inputs
-from rmdp_dist.experiment.overrides import Overrides, flatten
-from rmdp_dist.experiment.running import DEFAULT_OUT, gather_inputs, interruption, session
-from rmdp_dist.experiment.spec import Spec, SpecSource
-from rmdp_dist.experiment.stored import create_root
-from rmdp_dist.experiment.trials import CONFIRMATION, ENDED, Plan, Trials
-from rmdp_dist.experiment.yaml_text import dump_yaml
+from rmdp_dist.experiment.running import DEFAULT_OUT, interruption, session
 from rmdp_dist.files import write_text
-from rmdp_dist.results import IncompleteError, Result
+from rmdp_dist.results import BestTrial, IncompleteError, SweepResult, TrialResult
+from rmdp_dist.settings import Data
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.overrides import Overrides, flatten
+from rmdp_dist.spec.source import Spec, SpecSource
+from rmdp_dist.spec.yaml_text import dump_yaml
+from rmdp_dist.sweeps.plan import Plan
+from rmdp_dist.sweeps.trials import CONFIRMATION, ENDED, Trials
 from rmdp_dist.tracking.folder import MANIFEST, Folder
+from rmdp_dist.tracking.records import Status
 from rmdp_dist.tracking.remote import Remote
 from rmdp_dist.tracking.store import without_password
+from rmdp_dist.tracking.stored import create_root, stored_inputs
+from rmdp_dist.training.control import Control, progress_bar
 
 
 def sweep(
@@ -26,10 +28,10 @@ def sweep(
     out: str | os.PathLike[str] = DEFAULT_OUT,
     address: str | None = None,
     progress: bool = False,
-) -> Result:
+) -> SweepResult:
     """Run the spec's ``sweep`` section with Ray Tune. A failed trial does not end it."""
     loaded = Spec.load(spec, overrides)
-    plan = Plan(loaded, gather_inputs(loaded))
+    plan = Plan(loaded, Inputs.named_in(loaded))
     if plan.settings.storage:
         Remote(plan.settings.storage)
     params = flatten(
@@ -43,27 +45,24 @@ def sweep(
 
 
 def continue_sweep(
-    root: Folder, overrides: dict[str, Any], address: str | None, progress: bool
-) -> Result:
-    plan = Plan(Spec.load(root.path / "spec.yaml", overrides), Inputs.stored_in(root))
+    root: Folder, overrides: Data, address: str | None, progress: bool
+) -> SweepResult:
+    plan = Plan(Spec.load(root.path / "spec.yaml", overrides), stored_inputs(root))
     return _complete(Trials(root, plan), address, progress)
 
 
-def _complete(trials: Trials, address: str | None, progress: bool) -> Result:
+def _complete(trials: Trials, address: str | None, progress: bool) -> SweepResult:
     root, plan = trials.root, trials.plan
-    done = root.manifest["status"] == "finished"
+    done = root.status == "finished"
     with session(root, None if done else plan.spec.outline.resources, address) as (
         control,
         tracking,
     ):
         if not done:
-            status = "failed"
+            status: Status = "failed"
             try:
                 with progress_bar(
-                    control,
-                    root.manifest["name"],
-                    plan.space.size + plan.settings.confirm,
-                    progress,
+                    control, root.experiment.name, plan.space.size + plan.settings.confirm, progress
                 ):
                     _search_and_confirm(trials, control)
                 status = (
@@ -79,7 +78,7 @@ def _complete(trials: Trials, address: str | None, progress: bool) -> Result:
                 root.update(status=status)
 
     described = [_describe(trial, plan.metric) for trial in trials.all()]
-    result = Result(
+    result = SweepResult(
         dir=str(root.path),
         tracking_uri=tracking.uri and without_password(tracking.uri),
         mlflow_run_id=root.mlflow_run_id,
@@ -87,25 +86,25 @@ def _complete(trials: Trials, address: str | None, progress: bool) -> Result:
         best=_best(trials),
         trials=described,
     )
-    if root.manifest["status"] == "interrupted":
+    if root.status == "interrupted":
         raise IncompleteError(interruption(root), result)
     if result.best is None:
         cause = next(
-            (item["error"] for item in described if item["error"]), "the time budget ran out first"
+            (item.error for item in described if item.error), "the time budget ran out first"
         )
         raise IncompleteError(f"no trial finished: {cause}", result)
     return result
 
 
 def _search_and_confirm(trials: Trials, control: Control) -> None:
-    from rmdp_dist.distributed.tuning import check_capacity, tune
+    from rmdp_dist.sweeps.tuning import check_capacity, tune
 
     root, plan = trials.root, trials.plan
     check_capacity(trials)
     root.update(status="running")
-    if not root.manifest.get("searched"):
-        began, spent = time.monotonic(), root.manifest.get("seconds", 0.0)
-        left = [trial for trial in trials.all() if trial.manifest["status"] not in ENDED]
+    if not root.experiment.searched:
+        began, spent = time.monotonic(), root.experiment.seconds
+        left = [trial for trial in trials.all() if trial.status not in ENDED]
         tune(
             trials,
             left,
@@ -120,44 +119,44 @@ def _search_and_confirm(trials: Trials, control: Control) -> None:
         trials.close(trial, "stopped")  # by the time budget
     if (best := trials.best()) is None:
         return
-    data = plan.data(best.manifest["values"])
+    data = plan.data(best.trial.values)
     write_text(
-        root.path / "best.yaml", dump_yaml({**data, "name": f"{root.manifest['name'][:190]}-best"})
+        root.path / "best.yaml", dump_yaml({**data, "name": f"{root.experiment.name[:190]}-best"})
     )
     plan.inputs.modules.write(root.path)  # a spec finds its modules beside it
-    root.update(summary={f"best_{name}": value for name, value in best.manifest["summary"].items()})
+    root.update(summary={f"best_{name}": value for name, value in best.trial.summary.items()})
     if plan.settings.confirm:
         again = Folder(root.path / CONFIRMATION)
         if not (again.path / MANIFEST).exists():
             first = 1 + max(seed for probe in plan.probes for seed in probe.seeds)
             seeds = list(range(first, first + len(Folder.under(best.path, "run"))))
-            trials.create(CONFIRMATION, plan.space.size, best.manifest["point"], seeds)
-        if again.manifest["status"] not in ENDED:
+            trials.create(CONFIRMATION, plan.space.size, best.trial.point, seeds)
+        if again.status not in ENDED:
             tune(trials, [again], 0, control, None)
 
 
-def _describe(trial: Folder, metric: str) -> Result:
-    manifest = trial.manifest
-    return Result(
-        trial=manifest["title"],
-        params=manifest["values"],
-        status=manifest["status"],
-        value=manifest.get("summary", {}).get(metric),
-        error=manifest.get("error"),
+def _describe(trial: Folder, metric: str) -> TrialResult:
+    record = trial.trial
+    return TrialResult(
+        trial=record.title,
+        params=record.values,
+        status=record.status,
+        value=record.summary.get(metric),
+        error=record.error,
         dir=str(trial.path),
         mlflow_run_id=trial.mlflow_run_id,
     )
 
 
-def _best(trials: Trials) -> Result | None:
+def _best(trials: Trials) -> BestTrial | None:
     if (best := trials.best()) is None:
         return None
     again, spec = Folder(trials.root.path / CONFIRMATION), trials.root.path / "best.yaml"
     confirmation = None
     if (again.path / MANIFEST).exists():
         confirmation = _describe(again, trials.plan.metric)
-        confirmation["seeds"] = [run.manifest["seed"] for run in Folder.under(again.path, "run")]
-    return Result(
+        confirmation["seeds"] = [run.run.seed for run in Folder.under(again.path, "run")]
+    return BestTrial(
         _describe(best, trials.plan.metric),
         spec=str(spec) if spec.exists() else None,
         confirmation=confirmation,

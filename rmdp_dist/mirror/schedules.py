@@ -1,7 +1,7 @@
 """Schedules for step sizes and for the inner tolerance."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,7 @@ _LARGEST_STEP = 1e8  # beyond this, rounding error in a value moves a policy vis
 class _Schedule(Settings):
     @model_validator(mode="before")
     @classmethod
-    def _expand(cls, data: Any) -> Any:
+    def _expand(cls, data: object) -> object:
         """A bare number is a constant schedule, and a bare name is that kind."""
         if isinstance(data, str):
             return {"kind": data}
@@ -42,9 +42,11 @@ class StepSize(_Schedule):
 
     @property
     def unbounded(self) -> bool:
+        """Whether the step grows, or is infinite, and so makes policies deterministic."""
         return self.kind not in ("constant", "decaying")
 
     def at(self, iteration: int) -> float:
+        """Return the step of an iteration, counted from 0."""
         if self.kind == "constant":
             return self.initial
         if self.kind == "infinite":

@@ -12,8 +12,8 @@ import numpy as np
 
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import inline, leaf
+from rmdp_dist.compiled.threads import in_parallel
 from rmdp_dist.mirror.roots import advance, begin
-from rmdp_dist.threads import in_parallel
 
 Geometry = Literal["euclidean", "kl"]
 
@@ -124,4 +124,5 @@ def step_rows(
 
 
 def softmax_rows(starts: Ints, logits: Floats) -> Floats:
+    """Return the softmax of each stretch ``logits[starts[k]:starts[k + 1]]``."""
     return step_rows(starts, np.ones_like(logits), logits, "kl")

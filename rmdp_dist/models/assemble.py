@@ -3,12 +3,11 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from rmdp_dist import limits
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.tabular.model import Label, Model
 
@@ -36,7 +35,7 @@ class Transitions:
             return self.locate(row)
         return f"state {self.states[self.state[row]]!r}, action {self.actions[self.action[row]]!r}"
 
-    def refuse(self, wrong: Any, values: Floats, cause: str, rows: Ints | None = None) -> None:
+    def refuse(self, wrong: Flags, values: Floats, cause: str, rows: Ints | None = None) -> None:
         if wrong.any():
             at = int(wrong.argmax())
             raise InputError(
@@ -118,7 +117,7 @@ def assemble(given: Transitions) -> Model:
         raise InputError(
             f"{states:,} states with {actions:,} distinct actions are too many to index"
         )
-    keys: Any = given.state.astype(np.int64) * actions + given.action
+    keys: Ints = given.state.astype(np.int64) * actions + given.action
     if given.scenario is not None:
         keys = keys * scenarios + given.scenario
     keys = keys * states + given.next_state

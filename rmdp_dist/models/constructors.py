@@ -1,25 +1,30 @@
 """Models from NumPy and SciPy arrays, and from Gymnasium's toy-text tables."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Floats, Ints, as_numbers
 from rmdp_dist.errors import InputError
 from rmdp_dist.models.assemble import Transitions, assemble
-from rmdp_dist.tabular.model import Label, Model
+from rmdp_dist.tabular.model import Label, Model, Start
+
+if TYPE_CHECKING:
+    import gymnasium
 
 Layout = Literal["SAS", "ASS"]
+Matrices: TypeAlias = ArrayLike | sparse.sparray | Sequence[sparse.sparray]
 
 
-def _is_sparse_list(array: Any) -> bool:
+def _is_sparse_list(array: sparse.sparray) -> bool:
     listed = isinstance(array, list | tuple) or getattr(array, "dtype", None) == np.dtype(object)
     return listed and any(sparse.issparse(item) for item in array)
 
 
-def _coordinates(array: Any, layout: str | None) -> tuple[Any, str | None]:
+def _coordinates(array: sparse.sparray, layout: str | None) -> tuple[sparse.coo_array, str | None]:
     """Return a three-dimensional COO array, and its layout if its form or ``layout`` tells."""
     if _is_sparse_list(array):
         if len({item.shape for item in array}) > 1:
@@ -46,7 +51,7 @@ def _coordinates(array: Any, layout: str | None) -> tuple[Any, str | None]:
 
 
 def _by_state(
-    array: Any, layout: str | None
+    array: Matrices, layout: str | None
 ) -> tuple[tuple[Ints, ...], Floats, tuple[int, ...], str]:
     entries, layout = _coordinates(array, layout)
     fits = [
@@ -70,10 +75,12 @@ def _by_state(
     )
 
 
-def _payoffs(payoff: Any, where: tuple[Ints, ...], shape: tuple[int, ...], layout: str) -> Floats:
+def _payoffs(
+    payoff: sparse.sparray, where: tuple[Ints, ...], shape: tuple[int, ...], layout: str
+) -> Floats:
     """Read (S,), (S, A), or a value for each transition in the transitions' own form."""
     if not _is_sparse_list(payoff):
-        payoff = payoff if sparse.issparse(payoff) else np.asarray(payoff, dtype=float)
+        payoff = payoff if sparse.issparse(payoff) else as_numbers(payoff, "the payoffs")
         if payoff.shape in (shape[:1], shape[:2]):
             table = payoff.toarray() if sparse.issparse(payoff) else payoff
             return np.asarray(table[where[: table.ndim]], dtype=float)
@@ -92,14 +99,14 @@ def _payoffs(payoff: Any, where: tuple[Ints, ...], shape: tuple[int, ...], layou
 
 
 def from_arrays(
-    transitions: Any,
-    rewards: Any = None,
+    transitions: Matrices,
+    rewards: Matrices | None = None,
     *,
-    costs: Any = None,
+    costs: Matrices | None = None,
     layout: Layout | None = None,
     states: Sequence[Label] | None = None,
     actions: Sequence[Label] | None = None,
-    start: Any = None,
+    start: Start | None = None,
 ) -> Model:
     """Build a model from a dense or sparse array, a stacked matrix, or a matrix for each action.
 
@@ -132,7 +139,7 @@ def from_arrays(
     return model if start is None else model.starting_at(start)
 
 
-def from_gymnasium(environment: Any, **arguments: Any) -> Model:
+def from_gymnasium(environment: "gymnasium.Env | str", **arguments: object) -> Model:
     """Read the table ``P`` of a toy-text environment, or of the one that an id names.
 
     A terminating transition leads to one added state, "end", so it earns nothing afterwards.
@@ -141,7 +148,7 @@ def from_gymnasium(environment: Any, **arguments: Any) -> Model:
         import gymnasium
 
         try:
-            environment = gymnasium.make(environment, **arguments)
+            environment = gymnasium.make(environment, **arguments)  # type: ignore[arg-type]
         except gymnasium.error.Error as error:
             raise InputError(str(error)) from None
     inner = environment.unwrapped

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ from rmdp_dist.models.assemble import Transitions, assemble, group_starts
 from rmdp_dist.models.header import Columns, ReadOptions
 from rmdp_dist.models.radii import concentration_radii, deviations, dirichlet_radii
 from rmdp_dist.models.reading import read_transitions
-from rmdp_dist.models.tables import read_sheet
+from rmdp_dist.models.tables import TableSource, read_sheet
 from rmdp_dist.models.writing import model_table
 from rmdp_dist.settings import Natural, Number, Settings, validated
 from rmdp_dist.tabular.model import Label, Model
@@ -37,6 +37,8 @@ class _Choices(Settings):
 
 @dataclass(frozen=True)
 class Estimated:
+    """A model with L1 radii, the pairs that the log hardly covers, and what is assumed."""
+
     model: Model
     counts: Ints  # by entry of the model
     rare: list[tuple[Label, Label, int]]
@@ -45,6 +47,9 @@ class Estimated:
     assumptions: list[str]
 
     def write(self, path: str | Path) -> None:
+        """Save the model with its counts and its set, as Parquet, Arrow or CSV by the name's
+        ending.
+        """
         write_table(
             Path(path), model_table(self.model).append_column("count", pa.array(self.counts))
         )
@@ -85,7 +90,7 @@ def _with_unknown_states(
 
 
 def estimate(
-    source: Any,
+    source: TableSource,
     confidence: float = 0.95,
     method: str = "concentration",
     *,
@@ -94,7 +99,7 @@ def estimate(
     states: Sequence[Label] = (),
     terminal: Sequence[Label] = (),
     seed: int = 0,
-    **options: Any,
+    **options: object,
 ) -> Estimated:
     """Estimate from rows of state, action, next_state and reward or cost.
 

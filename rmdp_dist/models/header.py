@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -38,15 +38,15 @@ class Columns:
     required: tuple[str, ...]
     optional: tuple[str, ...]
 
-    def name_of(self, cell: Any) -> str | None:
+    def name_of(self, cell: object) -> str | None:
         letters = re.sub(r"[\W_]+", "", str(cell).casefold())
         known = {name.replace("_", ""): name for name in (*self.required, *self.optional)}
         return known.get(_ALIASES.get(letters, letters).replace("_", ""))
 
-    def matches(self, cells: Iterable[Any]) -> int:
+    def matches(self, cells: Iterable[object]) -> int:
         return len({self.name_of(cell) for cell in cells} & set(self.required))
 
-    def locate(self, cells: Sequence[Any], source: str) -> dict[str, int]:
+    def locate(self, cells: Sequence[object], source: str) -> dict[str, int]:
         """Return each known column's position, or say what is missing or repeated."""
         found: dict[str, int] = {}
         for position, cell in enumerate(cells):

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 from rmdp_dist.files import from_text_cell
 from rmdp_dist.tabular.model import Label
@@ -12,7 +11,7 @@ INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
 _INVISIBLE = " \t\r\n\0\xa0\u202f\u200b\ufeff\x1a"
 
 
-def label_text(value: Any) -> str:
+def label_text(value: object) -> str:
     """Return a cell's label, or nothing if the cell is empty."""
     if value is None or value != value:
         return ""

@@ -5,17 +5,17 @@ import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rmdp_dist.arrays import Ints
 from rmdp_dist.errors import InputError, RmdpWarning, suggestion
 from rmdp_dist.models.assemble import Transitions, assemble
+from rmdp_dist.models.formats import ModelFormat, format_of
 from rmdp_dist.models.header import Columns, ReadOptions
 from rmdp_dist.models.labels import look_alikes
 from rmdp_dist.models.sheet import Sheet
-from rmdp_dist.models.tables import read_sheet
+from rmdp_dist.models.tables import TableSource, read_sheet
 from rmdp_dist.settings import validated
 from rmdp_dist.tabular.model import Label, Model
 from rmdp_dist.tabular.sets import SETS
@@ -91,22 +91,16 @@ def _choice(sheet: Sheet, name: str) -> str:
     return value
 
 
-def is_prism(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and Path(source).name.lower().endswith(
-        (".tra", ".tra.gz")
-    )
-
-
-def read_model(source: Any, **options: Any) -> Model:
+def read_model(source: TableSource, **options: object) -> Model:
     """Read a model from CSV, xlsx, Parquet, Arrow or PRISM files, or from a table in memory.
 
     The options are ``encoding``, ``decimal``, ``sheet`` and, for PRISM, ``minimise``.
     """
     settings = validated(ReadOptions, options)
-    if is_prism(source):
-        from rmdp_dist.models.prism import read_prism
-
-        return read_prism(Path(source), settings.minimise)
+    if isinstance(source, str | os.PathLike) and isinstance(
+        found := format_of(Path(source)), ModelFormat
+    ):
+        return found.read_model(Path(source), settings)
     if settings.minimise:
         raise InputError("minimise is for PRISM files; in a table, name the column cost")
     sheet = read_sheet(source, _MODEL, settings)
@@ -120,24 +114,23 @@ def read_model(source: Any, **options: Any) -> Model:
     given.probability = sheet.numbers("probability") if "probability" in sheet else None
     given.scenario = sheet.labels("scenario")[1][0] if "scenario" in sheet else None
     given.extra = {name: sheet.numbers(name) for name in _NUMBERS if name in sheet}
-    for name, rewards in (("unlisted_reward", True), ("unlisted_cost", False)):
-        if name in sheet:
-            given.extra["unlisted"] = sheet.numbers(name) * (1 if rewards == given.maximise else -1)
-    chosen: dict[str, Any] = {name: _choice(sheet, name) for name in _CHOICES if name in sheet}
-    return replace(assemble(given), **chosen)
+    for column, rewards in (("unlisted_reward", True), ("unlisted_cost", False)):
+        if column in sheet:
+            given.extra["unlisted"] = sheet.numbers(column) * (
+                1 if rewards == given.maximise else -1
+            )
+    name, rect, support = (_choice(sheet, key) if key in sheet else None for key in _CHOICES)
+    return replace(assemble(given), set=name, rect=rect, support=support)
 
 
-def _shares(source: Any, keys: tuple[str, ...], options: dict[str, Any]) -> list[tuple[Any, ...]]:
-    sheet = read_sheet(source, Columns(keys, ("probability",)), validated(ReadOptions, options))
-    columns = [[labels[i] for i in codes] for labels, (codes,) in map(sheet.labels, keys)]
-    shares = sheet.numbers("probability") if "probability" in sheet else np.ones(len(columns[0]))
-    return list(zip(*columns, shares.tolist(), strict=True))
-
-
-def read_policy(source: Any, **options: Any) -> dict[Label, dict[Label, float]]:
+def read_policy(source: TableSource, **options: object) -> dict[Label, dict[Label, float]]:
     """Read a table of state, action and, if the policy is randomised, probability."""
+    keys = "state", "action"
+    sheet = read_sheet(source, Columns(keys, ("probability",)), validated(ReadOptions, options))
+    states, actions = ([labels[i] for i in codes] for labels, (codes,) in map(sheet.labels, keys))
+    shares = sheet.numbers("probability") if "probability" in sheet else np.ones(len(states))
     policy: dict[Label, dict[Label, float]] = {}
-    for state, action, share in _shares(source, ("state", "action"), options):
+    for state, action, share in zip(states, actions, shares.tolist(), strict=True):
         own = policy.setdefault(state, {})
         own[action] = own.get(action, 0.0) + share
     return policy

@@ -3,16 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist import limits
+from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.errors import InputError
+from rmdp_dist.models.header import Columns, ReadOptions
 from rmdp_dist.models.labels import INTEGER, label_text, same_text
 from rmdp_dist.tabular.model import Label
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+T = TypeVar("T", bound=np.generic)
 
 _TEXT_COLUMNS = ("state", "action", "next_state", "scenario", "set", "rect", "support")
 _DECORATION = r"""[\s\x{a0}\x{202f}\x{2009}\x{200b}\x{feff}\x{1a}"'’$€£¥%]"""  # noqa: RUF001
@@ -20,15 +26,15 @@ _GROUPED = r"^[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
-def _is_text(column: Any) -> bool:
+def _is_text(column: Column) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
 
 
-def _any(cells: Any, pattern: str) -> bool:
+def _any(cells: Column, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
 
 
-def to_numpy(column: Any, kind: Any) -> Any:
+def to_numpy(column: Column, kind: type[T]) -> NDArray[T]:
     """Arrow's own conversion imports pandas, which takes longer than a small solve."""
     array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     if array.null_count:
@@ -38,6 +44,8 @@ def to_numpy(column: Any, kind: Any) -> Any:
 
 @dataclass
 class Sheet:
+    """The known columns under their standard names, with each row's place for messages."""
+
     table: pa.Table
     source: str
     lines: Ints  # where each row stands in the source
@@ -55,7 +63,7 @@ class Sheet:
             blank = pc.is_null(cells, nan_is_null=True)
             if _is_text(cells):
                 blank = pc.or_kleene(blank, pc.match_substring_regex(cells, r"^[\s\x{a0}\x{1a}]*$"))
-            suspects = suspects[to_numpy(pc.cast(blank, pa.uint8()), bool)]
+            suspects = suspects[to_numpy(pc.cast(blank, pa.uint8()), np.bool_)]
             if not len(suspects):
                 break
         else:
@@ -79,7 +87,7 @@ class Sheet:
         text = label_text(self.table[name][row].as_py())
         return text if INTEGER.fullmatch(text) else repr(text)
 
-    def refuse(self, wrong: Any, cause: str) -> None:
+    def refuse(self, wrong: Flags, cause: str) -> None:
         """Raise for the first row at which ``wrong`` holds."""
         if wrong.any():
             raise InputError(f"{self.where(int(wrong.argmax()))}: {cause}")
@@ -91,7 +99,7 @@ class Sheet:
         """
         index: dict[str, int] = {}
         typed: dict[int, Label] = {}
-        codes = []
+        codes: list[Ints] = []
         for name in names:
             try:
                 encoded = pc.dictionary_encode(self.table[name], "encode").combine_chunks()
@@ -117,16 +125,16 @@ class Sheet:
                 self.comma_possible or self.decimal == "," or self._has_commas
             ):
                 column = self._parse(name)
-            values = to_numpy(pc.cast(column, pa.float64(), safe=False), float)
+            values = to_numpy(pc.cast(column, pa.float64(), safe=False), np.float64)
         except pa.ArrowInvalid:
-            values = to_numpy(self._parse(name), float)
+            values = to_numpy(self._parse(name), np.float64)
         except pa.ArrowNotImplementedError:
             raise InputError(f"{self.source}: {name} holds {column.type}, not numbers") from None
         self.refuse(np.isnan(values), f"the {name} is missing")
         self.refuse(np.isinf(values), f"the {name} is infinite")
         return np.asarray(values)
 
-    def _bare(self, name: str) -> Any:
+    def _bare(self, name: str) -> Column:
         cells = pc.replace_substring_regex(pc.fill_null(self.table[name], ""), _DECORATION, "")
         cells = pc.replace_substring_regex(cells, r"^\((.+)\)$", r"-\1")
         return pc.replace_substring(cells, "\N{MINUS SIGN}", "-")
@@ -159,16 +167,16 @@ class Sheet:
                     marks.add(mark)
         return {self.decimal} if self.decimal else marks
 
-    def _matching(self, cells: Any, pattern: str) -> Any:
-        return to_numpy(pc.cast(pc.match_substring_regex(cells, pattern), pa.uint8()), bool)
+    def _matching(self, cells: Column, pattern: str) -> Flags:
+        return to_numpy(pc.cast(pc.match_substring_regex(cells, pattern), pa.uint8()), np.bool_)
 
-    def _refuse_cell(self, name: str, wrong: Any, cause: str) -> None:
+    def _refuse_cell(self, name: str, wrong: Flags, cause: str) -> None:
         if wrong.any():
             self.refuse(
                 wrong, f"the {name} {self.table[name][int(wrong.argmax())].as_py()!r:.40} {cause}"
             )
 
-    def _parse(self, name: str) -> Any:
+    def _parse(self, name: str) -> Column:
         cells = self._bare(name)
         self.refuse(self._matching(cells, "^$"), f"the {name} is missing")
         if len(self._marks) != 1:
@@ -200,3 +208,24 @@ class Sheet:
                 f"{self.source}: needs exactly one of the columns {' and '.join(names)}"
             )
         return present[0]
+
+
+def sheet_of(table: pa.Table, source: str, columns: Columns, options: ReadOptions) -> Sheet:
+    """Pick the known columns of a table whose cells have types already."""
+    limits.TRANSITIONS.check(table.num_rows, f"{source}: rows")
+    picked = {
+        name: table.column(k) for name, k in columns.locate(table.column_names, source).items()
+    }
+    for name, column in picked.items():
+        if pa.types.is_dictionary(column.type):
+            picked[name] = column.cast(column.type.value_type)
+        elif pa.types.is_string_view(column.type):
+            picked[name] = column.cast(pa.string())
+    rows = np.arange(1, table.num_rows + 1)
+    return Sheet(
+        pa.Table.from_arrays(list(picked.values()), list(picked)),
+        source,
+        rows,
+        "row",
+        options.decimal,
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,19 +12,19 @@ from rmdp_dist.tabular.model import Label, Model
 from rmdp_dist.tabular.solution import Solution
 
 
-def _labels(labels: Sequence[Label], indices: Ints) -> Any:
+def _labels(labels: Sequence[Label], indices: Ints) -> pa.Array:
     whole = all(isinstance(label, int) for label in labels)
     return pa.array(list(labels) if whole else [str(label) for label in labels]).take(indices)
 
 
-def _pairs(model: Model, pairs: Ints) -> dict[str, Any]:
+def _pairs(model: Model, pairs: Ints) -> dict[str, pa.Array | Floats]:
     return {
         "state": _labels(model.states, model.pair_state[pairs]),
         "action": _labels(model.actions, model.pair_action[pairs]),
     }
 
 
-def _transitions(model: Model, kernel: Floats) -> dict[str, Any]:
+def _transitions(model: Model, kernel: Floats) -> dict[str, pa.Array | Floats]:
     return {
         **_pairs(model, model.by_entry(np.arange(model.pairs))),
         "next_state": _labels(model.states, model.next_state),

@@ -1,1 +1,1 @@
-"""Rollouts, sampled gradients, MCTMA, RMCPMD and the stress test."""
+"""Sampling, estimators, policy updates, adversaries, RMCPMD and the worst-case search."""

@@ -1,36 +1,47 @@
-"""Torch's Adam on a flat vector, with its moments kept as a plain array for checkpoints."""
+"""Torch's Adam on a flat vector, with its state kept as plain arrays for checkpoints."""
+
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
-import torch
-from torch.optim.adam import adam
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Arrays, ArrayState, Floats, nothing
 
 
-def adam_step(
-    weights: Floats, gradient: Floats, moments: Floats, steps_taken: int, rate: float, device: str
-) -> tuple[Floats, Floats]:
-    """Return the new weights and the new (2, size) moments."""
-    stacked = np.vstack(
-        [weights, gradient, moments if moments.size else np.zeros((2, len(weights)))]
-    )
-    # Apple's GPUs have no double precision.
-    table = torch.as_tensor(stacked, dtype=torch.float32 if device == "mps" else None).to(device)
-    adam(
-        [table[0]],
-        [table[1]],
-        [table[2]],
-        [table[3]],
-        [],
-        [torch.tensor(float(steps_taken))],
-        foreach=False,
-        amsgrad=False,
-        beta1=0.9,
-        beta2=0.999,
-        lr=rate,
-        weight_decay=0.0,
-        eps=1e-8,
-        maximize=False,
-    )
-    updated = np.asarray(table.cpu().numpy(), dtype=float)
-    return updated[0], updated[2:]
+@dataclass
+class Adam(ArrayState):
+    moments: Floats = field(default_factory=nothing)  # (2, size), from the first step on
+    adam_steps: int = 0
+
+    def load(self, checkpoint: Arrays) -> Self:
+        # The first checkpoints had no count, since Adam stepped once in each iteration.
+        return super().load({"adam_steps": checkpoint["iteration"], **checkpoint})
+
+    def step(self, weights: Floats, gradient: Floats, rate: float, device: str = "cpu") -> Floats:
+        """Return the weights after one step against ``gradient``."""
+        import torch
+        from torch.optim.adam import adam
+
+        moments = self.moments if self.moments.size else np.zeros((2, len(weights)))
+        # Apple's GPUs have no double precision.
+        kind = torch.float32 if device == "mps" else None
+        table = torch.as_tensor(np.vstack([weights, gradient, moments]), dtype=kind).to(device)
+        adam(
+            [table[0]],
+            [table[1]],
+            [table[2]],
+            [table[3]],
+            [],
+            [torch.tensor(float(self.adam_steps))],
+            foreach=False,
+            amsgrad=False,
+            beta1=0.9,
+            beta2=0.999,
+            lr=rate,
+            weight_decay=0.0,
+            eps=1e-8,
+            maximize=False,
+        )
+        updated = np.asarray(table.cpu().numpy(), dtype=float)
+        self.moments, self.adam_steps = updated[2:], self.adam_steps + 1
+        return np.asarray(updated[0])

@@ -3,17 +3,23 @@
 import numpy as np
 
 from rmdp_dist.arrays import Floats
+from rmdp_dist.mirror.regions import ParameterSet
+from rmdp_dist.montecarlo.estimators import TransitionGradient
 from rmdp_dist.montecarlo.sampling import Sampling
 from rmdp_dist.montecarlo.simulator import Request
 from rmdp_dist.streams import Key, generator
-from rmdp_dist.transitions.sets import ParameterSet
 
 
 def score_gradients(
-    sampling: Sampling, key: Key, weights: Floats, points: Floats, count: int
+    sampling: Sampling,
+    key: Key,
+    weights: Floats,
+    points: Floats,
+    count: int,
+    estimator: TransitionGradient,
 ) -> tuple[Floats, Floats]:
     """Return the gradient and the mean cost at each row of ``points``."""
-    samples = sampling.draw([Request(key, count, weights, point, "transition") for point in points])
+    samples = sampling.draw([Request(key, count, weights, point, estimator) for point in points])
     return np.array([item.gradient for item in samples]), np.array([item.cost for item in samples])
 
 

@@ -1,23 +1,24 @@
-"""Monte-Carlo transition mirror ascent (the paper's Algorithm 4): nature's side of an iteration."""
+"""Monte-Carlo transition mirror ascent (the paper's Algorithm 4), as RMCPMD's adversary."""
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Arrays, Floats
+from rmdp_dist.mirror.regions import ParameterSet
+from rmdp_dist.montecarlo.adversaries.base import Nature
 from rmdp_dist.montecarlo.ascent import paired_gradients, score_gradients, unit_direction
+from rmdp_dist.montecarlo.estimators import TransitionGradient, returns_to_go
 from rmdp_dist.montecarlo.sampling import Phase
 from rmdp_dist.montecarlo.simulator import Request
 from rmdp_dist.montecarlo.training import Training, TrainingState, require_finite
-from rmdp_dist.streams import Key
-from rmdp_dist.transitions.sets import ParameterSet
+from rmdp_dist.streams import Key, generator
 
 _ADVICE = "check the simulator over the whole ambiguity set"
 
 
-def mctma(training: Training, state: TrainingState) -> Floats:
-    """Step each adversary along the mean gradient of a batch; return the parameters to face."""
-    settings = training.simulator.method.adversary
+def mctma(training: Training, state: TrainingState, region: ParameterSet, points: Floats) -> Floats:
+    """Step each row of ``points`` along the mean gradient of a batch; return each one's cost."""
+    settings = training.method.adversary
     step = settings.step.at(state.iteration)
-    region, points = _warmed_up(training, state)
     for inner in range(settings.steps):
         key = training.key(state.iteration, Phase.ADVERSARY, inner)
         gradients, costs = _gradients(training, key, state.weights, points, region)
@@ -25,46 +26,75 @@ def mctma(training: Training, state: TrainingState) -> Floats:
         for k, gradient in enumerate(gradients):
             direction = unit_direction(gradient, region) if settings.normalise else gradient
             points[k] = region.ascend(points[k], step * direction, settings.geometry)
-    state.shares = _refocus(state.shares, costs, settings.focus)
-    return _remember(training, state, points)
+    return costs
 
 
-def mctma_per_step(training: Training, state: TrainingState) -> Floats:
+def mctma_per_step(
+    training: Training, state: TrainingState, region: ParameterSet, point: Floats
+) -> Floats:
     """As printed: one episode at a time, and a mirror step for each of its transitions."""
-    simulator, settings = training.simulator, training.simulator.method.adversary
-    step = settings.step.at(state.iteration)
-    region, (point,) = _warmed_up(training, state)
+    problem, settings = training.simulator.problem, training.method.adversary
+    step, estimator = settings.step.at(state.iteration), TransitionGradient.of(training.method)
     for episode in range(settings.steps * settings.episodes):
         key = training.key(state.iteration, Phase.ADVERSARY, episode)
         (sample,) = training.sampling.draw([Request(key, 1, state.weights, point, keep_steps=True)])
         steps = sample.steps
         assert steps is not None
-        factors = simulator.discounts(steps) * simulator.returns_to_go(steps, sample.episodes)
+        factors = estimator.discounts(problem, steps)
+        factors = factors * returns_to_go(problem, steps, sample.episodes)
         for i in range(len(factors)):
             now = slice(i, i + 1)
-            gradient = simulator.problem.score(
+            gradient = problem.score(
                 point, steps.before[now], steps.action[now], steps.after[now], factors[now]
             )
             require_finite(step * gradient, "the transition gradient", state.iteration, _ADVICE)
             point = region.ascend(point, step * gradient, settings.geometry)
-    return _remember(training, state, point[None])
+    return point
+
+
+class Mctma(Nature):
+    """Several climbing points, with their ``shares`` of the policy's episodes.
+
+    ``points`` holds places in the full set, so that they move out as the set grows.
+    """
+
+    def __init__(self, training: Training, random: np.random.Generator) -> None:
+        super().__init__(training, random)
+        self.shares = np.full(len(self.points), 1 / len(self.points))
+
+    def choose(self, state: TrainingState) -> Floats:
+        training, reach = self.training, self.reach(state.iteration)
+        centre, region = training.region.centre, training.region.scaled(reach)
+        points = _stretch(self.points, centre, reach)
+        if training.method.update == "per_step":
+            points[0] = mctma_per_step(training, state, region, points[0])
+        else:
+            costs = mctma(training, state, region, points)
+            self.shares = _refocus(self.shares, costs, self.settings.focus)
+        self.points = _stretch(points, centre, 1 / reach)
+        if len(points) == 1:
+            return np.asarray(points[0])
+        random = generator(training.key(state.iteration, Phase.POLICY))
+        return points[random.choice(len(points), training.method.episodes, p=self.shares)]
+
+    def save(self) -> Arrays:
+        return {**super().save(), "shares": self.shares}
+
+    def load(self, checkpoint: Arrays) -> None:
+        super().load(checkpoint)
+        self.shares = np.array(checkpoint.get("shares", self.shares))
 
 
 def _gradients(
     training: Training, key: Key, weights: Floats, points: Floats, region: ParameterSet
 ) -> tuple[Floats, Floats]:
-    settings = training.simulator.method.adversary
+    sampling, settings = training.sampling, training.method.adversary
     if settings.gradient == "paired":
         return paired_gradients(
-            training.sampling,
-            key,
-            weights,
-            points,
-            region,
-            settings.episodes,
-            settings.perturbation,
+            sampling, key, weights, points, region, settings.episodes, settings.perturbation
         )
-    return score_gradients(training.sampling, key, weights, points, settings.episodes)
+    estimator = TransitionGradient.of(training.method)
+    return score_gradients(sampling, key, weights, points, settings.episodes, estimator)
 
 
 def _refocus(shares: Floats, costs: Floats, focus: float) -> Floats:
@@ -73,25 +103,6 @@ def _refocus(shares: Floats, costs: Floats, focus: float) -> Floats:
         shares = shares * np.exp(focus * (costs - costs.max()) / spread)
     shares = np.maximum(shares / shares.sum(), 0.1 / len(shares))
     return np.asarray(shares / shares.sum())
-
-
-def warmup_factor(training: Training, iteration: int) -> float:
-    return min(1.0, (iteration + 1) / (training.simulator.method.adversary.warmup + 1))
-
-
-def _warmed_up(training: Training, state: TrainingState) -> tuple[ParameterSet, Floats]:
-    """The state holds places in the full set, so that adversaries move out as the set grows."""
-    full, factor = (
-        training.simulator.problem.parameter_set,
-        warmup_factor(training, state.iteration),
-    )
-    return full.scaled(factor), _stretch(state.adversaries, full.centre, factor)
-
-
-def _remember(training: Training, state: TrainingState, points: Floats) -> Floats:
-    centre = training.simulator.problem.parameter_set.centre
-    state.adversaries = _stretch(points, centre, 1 / warmup_factor(training, state.iteration))
-    return points
 
 
 def _stretch(points: Floats, centre: Floats, factor: float) -> Floats:

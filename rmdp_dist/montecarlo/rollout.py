@@ -7,7 +7,7 @@ the first rows.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -15,6 +15,7 @@ from numba.extending import is_jitted
 
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import inline, jit, leaf
+from rmdp_dist.compiled.internals import by_address
 from rmdp_dist.policies import Policy
 from rmdp_dist.problems import RUNNING, TRUNCATED, Problem
 from rmdp_dist.streams import Streams
@@ -88,8 +89,8 @@ def _settle(live: _Running, count: int, weight: float, episodes: Episodes) -> in
 
 
 def _loop(
-    act: Any,
-    step: Any,
+    act: Callable[..., None],
+    step: Callable[..., None],
     prepared: Floats,
     layout: Ints,
     constants: Floats,
@@ -121,20 +122,10 @@ def _loop(
 _compiled_loop = jit(_loop)
 
 
-@functools.cache
-def _as_pointers(act: Any, step: Any) -> tuple[Any, Any]:
-    """Pass the two by address, so that one cached loop serves every policy and problem."""
-    table, vector, whole = types.float64[:, ::1], types.float64[::1], types.int64[::1]
-    streams = types.uint64[::1]
-    signatures = (
-        (table, vector, whole, streams, table),
-        (table, table, table, vector, streams, vector, whole),
-    )
-    pointers = []
-    for function, signature in zip((act, step), signatures, strict=True):
-        function.compile(signature)
-        pointers.append(types.CompileResultWAP(function.overloads[signature]))
-    return pointers[0], pointers[1]
+_TABLE, _VECTOR, _WHOLE = types.float64[:, ::1], types.float64[::1], types.int64[::1]
+_ACT = (_TABLE, _VECTOR, _WHOLE, types.uint64[::1], _TABLE)
+_STEP = (_TABLE, _TABLE, _TABLE, _VECTOR, types.uint64[::1], _VECTOR, _WHOLE)
+_pointer = functools.cache(by_address)  # so that one cached loop serves every policy and problem
 
 
 def rollout(
@@ -170,9 +161,10 @@ def rollout(
         np.empty((room, width)),
     )
     loop: Callable[..., int] = _loop
-    act, step = policy.act, problem.step
+    act: object = policy.act
+    step: object = problem.step
     if is_jitted(act) and is_jitted(step):
-        loop, (act, step) = _compiled_loop, _as_pointers(act, step)
+        loop, act, step = _compiled_loop, _pointer(act, _ACT), _pointer(step, _STEP)
     discount = 1.0 if problem.episodic else float(problem.discount)
     prepared = policy.prepare(weights)
     used = loop(

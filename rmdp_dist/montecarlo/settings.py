@@ -68,6 +68,12 @@ class SampledMethod(Settings):
     def adversarial(self) -> bool:
         return self.kind in ("rmcpmd", "mctma")
 
+    @property
+    def parts(self) -> tuple[str, str]:
+        """The registered names of the policy update and of the adversary."""
+        baselines = {"mcpg": "nominal", "domain_randomisation": "randomised"}
+        return "none" if self.kind == "mctma" else self.update, baselines.get(self.kind, "mctma")
+
 
 class Evaluation(Settings):
     episodes: Count = Field(8192, ge=2, description="Fresh episodes for each reported estimate.")

@@ -7,10 +7,10 @@ from scipy.stats import binomtest
 
 from rmdp_dist import limits
 from rmdp_dist.arrays import Floats
+from rmdp_dist.mirror.regions import ParameterSet
 from rmdp_dist.montecarlo.rollout import Episodes
 from rmdp_dist.montecarlo.worst_case import Estimate
 from rmdp_dist.problems import TERMINATED, Problem
-from rmdp_dist.transitions.sets import ParameterSet
 
 
 def grid_points(region: ParameterSet, axes: list[int], size: int) -> Floats:

@@ -12,9 +12,11 @@ from scipy.special import stdtrit
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.montecarlo.ascent import paired_gradients, score_gradients, unit_direction
-from rmdp_dist.montecarlo.sampling import Phase, Sampling
+from rmdp_dist.montecarlo.estimators import TransitionGradient
+from rmdp_dist.montecarlo.sampling import Phase
 from rmdp_dist.montecarlo.settings import Evaluation
-from rmdp_dist.montecarlo.simulator import Sample, Simulator
+from rmdp_dist.montecarlo.simulator import Sample
+from rmdp_dist.montecarlo.training import Training
 from rmdp_dist.streams import Key, generator
 
 
@@ -40,19 +42,15 @@ def _failures_are_rare(worst_first: list[Sample]) -> bool:
     return middle.cost == best.cost and int((totals > totals.min()).sum()) < 3
 
 
-def search(
-    sampling: Sampling, simulator: Simulator, key: Key, weights: Floats, settings: Evaluation
-) -> Floats:
+def search(training: Training, key: Key, weights: Floats, settings: Evaluation) -> Floats:
     """Return the parameters with the highest cost found."""
-    problem, region = simulator.problem, simulator.problem.parameter_set
+    problem, region, sampling = training.simulator.problem, training.region, training.sampling
     if not region.widths.any():
         return region.centre
     count, horizon, random = settings.search_episodes, settings.horizon, generator(key)
     # The score gives the gradient of the discounted cost, but episodic problems report the sum.
     scored = (
-        problem.has_score
-        and not problem.episodic
-        and simulator.method.adversary.gradient == "score"
+        problem.has_score and not problem.episodic and training.method.adversary.gradient == "score"
     )
 
     def worst_first(points: Floats, stage: int, episodes: int) -> tuple[Floats, list[Sample]]:
@@ -69,7 +67,14 @@ def search(
     starts = points = ranked[: settings.starts]
     for stage, stride in enumerate(np.geomspace(0.6, 0.1, settings.rounds), 2):
         if scored:
-            gradients, _ = score_gradients(sampling, (*key, stage), weights, points, count)
+            gradients, _ = score_gradients(
+                sampling,
+                (*key, stage),
+                weights,
+                points,
+                count,
+                TransitionGradient.of(training.method),
+            )
         else:
             gradients, _ = paired_gradients(
                 sampling, (*key, stage), weights, points, region, count, 0.2, horizon
@@ -83,12 +88,12 @@ def search(
 
 
 def assess(
-    sampling: Sampling, simulator: Simulator, key: Key, weights: Floats, settings: Evaluation
+    training: Training, key: Key, weights: Floats, settings: Evaluation
 ) -> tuple[Floats, Floats, Floats]:
     """Return the episodes' costs at the centre and at the worst point found, and that point."""
-    point = search(sampling, simulator, (*key, Phase.SEARCH), weights, settings)
-    points = np.array([simulator.problem.parameter_set.centre, point])
-    nominal, worst = sampling.at_points(
+    point = search(training, (*key, Phase.SEARCH), weights, settings)
+    points = np.array([training.region.centre, point])
+    nominal, worst = training.sampling.at_points(
         (*key, Phase.ESTIMATE), weights, points, settings.episodes, settings.horizon
     )
     return nominal.episodes.total, worst.episodes.total, point

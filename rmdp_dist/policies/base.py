@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Floats, Ints, as_numbers
 from rmdp_dist.errors import InputError
 from rmdp_dist.mirror.simplex import Geometry
 from rmdp_dist.settings import Settings
@@ -41,6 +42,7 @@ class Spaces(Settings):
 
     @property
     def action_size(self) -> int:
+        """The width of an action's row; a discrete action is one index."""
         return len(self.low) or 1
 
 
@@ -61,11 +63,12 @@ class Policy(ABC):
     layout: Ints = np.zeros(1, np.int64)
     on_simplex = False
 
-    def __init__(self, settings: Any, spaces: Spaces) -> None:
+    def __init__(self, settings: PolicySettings, spaces: Spaces) -> None:
         self.settings, self.spaces = settings, spaces
 
     @abstractmethod
-    def initial(self, generator: np.random.Generator) -> Floats: ...
+    def initial(self, generator: np.random.Generator) -> Floats:
+        """Return the first weights, as one flat vector."""
 
     @abstractmethod
     def score(
@@ -81,9 +84,9 @@ class Policy(ABC):
         """Take a mirror step against ``direction``."""
         return weights - direction
 
-    def encode(self, states: Any) -> Floats:
+    def encode(self, states: ArrayLike) -> Floats:
         """Turn states as a user gives them into observations."""
-        observations = np.array(states, dtype=float, order="C")
+        observations = as_numbers(states, "states")
         size = self.spaces.observation_size
         if observations.ndim != 2 or observations.shape[1] != size:
             raise InputError(f"states need the shape (n, {size}), not {observations.shape}")

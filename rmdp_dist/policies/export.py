@@ -1,25 +1,23 @@
 """Torch twins of the policies, and writing one as a program that Torch alone can load."""
 
-from itertools import pairwise
 from pathlib import Path
 
 import torch
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.policies.multilayer import layers_of
 
 
 def _tensor(values: Floats) -> torch.Tensor:
     return torch.tensor(values, dtype=torch.float32).contiguous()
 
 
-def sequential(weights: Floats, sizes: list[int], tanh: bool) -> torch.nn.Sequential:
+def sequential(weights: Floats, sizes: Ints, tanh: bool) -> torch.nn.Sequential:
     """Build the network that `rmdp_dist.policies.multilayer` runs from the same flat weights."""
     layers: list[torch.nn.Module] = []
-    for inputs, outputs in pairwise(sizes):
-        own, weights = weights[: (inputs + 1) * outputs], weights[(inputs + 1) * outputs :]
-        linear = torch.nn.Linear(inputs, outputs)
-        linear.weight.data = _tensor(own[:-outputs].reshape(inputs, outputs).T)
-        linear.bias.data = _tensor(own[-outputs:])
+    for matrix, bias in layers_of(weights, sizes):
+        linear = torch.nn.Linear(*matrix.shape)
+        linear.weight.data, linear.bias.data = _tensor(matrix.T), _tensor(bias)
         layers += [linear, torch.nn.Tanh() if tanh else torch.nn.ReLU()]
     return torch.nn.Sequential(*layers[:-1])
 
@@ -54,6 +52,7 @@ class RadialSoftmax(torch.nn.Module):
 
 
 def write_program(module: torch.nn.Module, observation_size: int, path: Path) -> None:
+    """Save a module for ``torch.export.load``, with a batch of any length as its input."""
     example = (torch.zeros(2, observation_size),)
     shapes = ({0: torch.export.Dim("rows")},)
     torch.export.save(torch.export.export(module.eval(), example, dynamic_shapes=shapes), path)

@@ -56,6 +56,8 @@ def _softmax(logits: Floats) -> Floats:
 class NetworkPolicy(Policy):
     """A network of the scaled observation. The weights end with the log deviations, if any."""
 
+    settings: HeadSettings
+
     def __init__(self, settings: HeadSettings, spaces: Spaces) -> None:
         super().__init__(settings, spaces)
         if not (spaces.actions or spaces.continuous):
@@ -66,10 +68,12 @@ class NetworkPolicy(Policy):
         self.centre, self.spread = (high + low) / 2, (high - low) / 2
 
     @abstractmethod
-    def initial_network(self, generator: np.random.Generator) -> Floats: ...
+    def initial_network(self, generator: np.random.Generator) -> Floats:
+        """Return the network's first weights, without the deviations."""
 
     @abstractmethod
-    def forward(self, network: Floats, observations: Floats) -> Floats: ...
+    def forward(self, network: Floats, observations: Floats) -> Floats:
+        """Map (n, observation size) raw observations to (n, outputs) logits or scaled means."""
 
     @abstractmethod
     def backward(
@@ -78,7 +82,8 @@ class NetworkPolicy(Policy):
         """Return `score` for a number of rows that fits in the cache."""
 
     @abstractmethod
-    def torch_network(self, network: Floats) -> "torch.nn.Module": ...
+    def torch_network(self, network: Floats) -> "torch.nn.Module":
+        """Return a module that does what `forward` does to scaled observations."""
 
     def initial(self, generator: np.random.Generator) -> Floats:
         log_deviations = np.full(len(self.centre), math.log(self.settings.deviation))

@@ -71,6 +71,7 @@ def _score(
 
 
 class LinearSoftmax(Policy):
+    settings: LinearSoftmaxSettings
     Settings = LinearSoftmaxSettings
     act = staticmethod(_act)
 

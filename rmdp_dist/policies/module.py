@@ -1,7 +1,5 @@
 """Any ``torch.nn.Module`` as a policy's network, run on a batch of episodes at each step."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from pydantic import Field
@@ -11,7 +9,7 @@ from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.errors import InputError
 from rmdp_dist.policies.base import Spaces
 from rmdp_dist.policies.heads import HeadSettings, NetworkPolicy, draw_actions
-from rmdp_dist.settings import import_object
+from rmdp_dist.settings import Data, import_object
 from rmdp_dist.streams import Streams
 
 
@@ -19,12 +17,13 @@ class TorchSettings(HeadSettings):
     module: str = Field(
         description="`module:name`, called as `name(inputs, outputs, **arguments)`."
     )
-    arguments: dict[str, Any] = Field({}, description="Further arguments for it.")
+    arguments: Data = Field({}, description="Further arguments for it.")
 
 
 class TorchModule(NetworkPolicy):
     """The module runs in evaluation mode. Its parameters are trained and saved; buffers are not."""
 
+    settings: TorchSettings
     Settings = TorchSettings
 
     def __init__(self, settings: TorchSettings, spaces: Spaces) -> None:
@@ -36,13 +35,15 @@ class TorchModule(NetworkPolicy):
                 f"policy.module: two observations gave the shape {shape}, not (2, {self.outputs})"
             )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.settings, self.spaces)
 
     def _build(self, seed: int) -> torch.nn.Module:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
             build = import_object(self.settings.module)
+            if not callable(build):
+                raise InputError(f"policy.module: {self.settings.module} cannot be called")
             module = build(self.spaces.observation_size, self.outputs, **self.settings.arguments)
         if not isinstance(module, torch.nn.Module) or not list(module.parameters()):
             raise InputError("policy.module: must return a torch.nn.Module that has parameters")
@@ -51,7 +52,7 @@ class TorchModule(NetworkPolicy):
     def _load(self, network: Floats) -> None:
         vector_to_parameters(torch.tensor(network, dtype=torch.float32), self._module.parameters())
 
-    def _run(self, observations: Floats) -> Any:
+    def _run(self, observations: Floats) -> torch.Tensor:
         inputs = observations[:, : len(self.scale)] / self.scale
         return self._module(torch.as_tensor(inputs, dtype=torch.float32))
 

@@ -4,15 +4,20 @@
 matrix and then its bias. Matrix products go to BLAS, a whole batch of episodes at a time.
 """
 
-from typing import Any
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Floats, Ints, Singles
 from rmdp_dist.compiled import jit, vectorised
 
-Singles = NDArray[np.float32]
+
+def layers_of(weights: Floats, sizes: Ints) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each layer's (inputs, outputs) matrix and its bias."""
+    for inputs, outputs in pairwise(sizes.tolist()):
+        own, weights = np.split(weights, [(inputs + 1) * outputs])
+        yield own[:-outputs].reshape(inputs, outputs), own[-outputs:]
 
 
 @vectorised
@@ -28,7 +33,7 @@ def _activate(values: Singles, bias: Singles, tanh: bool) -> None:
 
 
 @vectorised
-def fast_tanh(x: Any) -> Any:
+def fast_tanh(x: np.float32) -> np.float32:
     """Lambert's continued fraction: within 2e-7, and unlike the C library's it vectorises."""
     half = min(max(x, np.float32(-9)), np.float32(9)) * np.float32(0.25)
     square = half * half
@@ -65,23 +70,23 @@ def _inputs(states: Floats, scale: Floats) -> Singles:
 
 
 @jit
-def forward(weights: Singles, sizes: Ints, tanh: bool, states: Floats, scale: Floats) -> Singles:
-    values, at = _inputs(states, scale), 0
-    for k in range(1, len(sizes)):
-        values = _layer(values, weights, at, sizes[k], k == len(sizes) - 1, tanh)
-        at += (sizes[k - 1] + 1) * sizes[k]
-    return values
-
-
 def activations(
     weights: Singles, sizes: Ints, tanh: bool, states: Floats, scale: Floats
 ) -> list[Singles]:
-    """Like `forward`, keeping every layer's values for `backward`."""
+    """Return every layer's (rows, width) values, from the scaled inputs to the outputs.
+
+    This is the network's definition. `lanes` is a faster form, and the tests hold the two together.
+    """
     layers, at = [_inputs(states, scale)], 0
     for k in range(1, len(sizes)):
         layers.append(_layer(layers[-1], weights, at, sizes[k], k == len(sizes) - 1, tanh))
         at += (sizes[k - 1] + 1) * sizes[k]
     return layers
+
+
+@jit
+def forward(weights: Singles, sizes: Ints, tanh: bool, states: Floats, scale: Floats) -> Singles:
+    return activations(weights, sizes, tanh, states, scale)[-1]
 
 
 @vectorised

@@ -86,7 +86,7 @@ class Neural(NetworkPolicy):
     def torch_network(self, network: Floats) -> "torch.nn.Module":
         from rmdp_dist.policies.export import sequential
 
-        return sequential(network, self.sizes.tolist(), self.tanh)
+        return sequential(network, self.sizes, self.tanh)
 
 
 class LinearGaussian(Neural):

@@ -1,8 +1,7 @@
 """Tabular policies, with a weight for each state-action pair. An action is a pair's index."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import leaf
@@ -50,7 +49,7 @@ class Direct(Policy):
     def descend(self, weights: Floats, direction: Floats, geometry: Geometry) -> Floats:
         return step_rows(self.layout, weights, -direction, geometry)
 
-    def encode(self, states: Any) -> Floats:
+    def encode(self, states: ArrayLike) -> Floats:
         """Look states up by the model's own labels."""
         index = {label: i for i, label in enumerate(self.spaces.state_labels)}
         rows = []

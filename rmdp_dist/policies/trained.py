@@ -3,9 +3,9 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rmdp_dist.arrays import Arrays, Floats
 from rmdp_dist.errors import InputError
@@ -15,6 +15,8 @@ from rmdp_dist.policies import Policy, Spaces, policy_class
 
 @dataclass(frozen=True)
 class TrainedPolicy:
+    """What `load_policy` returns: a policy class with its weights."""
+
     family: Policy
     weights: Floats
 
@@ -22,11 +24,11 @@ class TrainedPolicy:
     def spaces(self) -> Spaces:
         return self.family.spaces
 
-    def probabilities(self, states: Any) -> Floats:
+    def probabilities(self, states: ArrayLike) -> Floats:
         """Map (n, state size) states to (n, actions) probabilities."""
         return self.family.probabilities(self.weights, self.family.encode(states))
 
-    def normal(self, states: Any) -> tuple[Floats, Floats]:
+    def normal(self, states: ArrayLike) -> tuple[Floats, Floats]:
         """Map (n, state size) states to a continuous action's means and deviations."""
         return self.family.normal(self.weights, self.family.encode(states))
 
@@ -53,6 +55,7 @@ class TrainedPolicy:
             write_program(self.family.to_torch(self.weights), spaces.observation_size, partial)
 
     def to_arrays(self) -> Arrays:
+        """Return the content of ``policy.npz``: the weights, and a description as UTF-8 JSON."""
         description = {
             "policy": self.family.settings.model_dump(mode="json"),
             "spaces": self.spaces.model_dump(mode="json", exclude_defaults=True),

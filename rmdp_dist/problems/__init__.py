@@ -1,7 +1,7 @@
 """Simulated problems."""
 
 from rmdp_dist.problems.base import RUNNING, TERMINATED, TRUNCATED, Problem, ProblemSettings
-from rmdp_dist.settings import find_class
+from rmdp_dist.settings import Registry
 
 __all__ = [
     "PROBLEMS",
@@ -13,13 +13,16 @@ __all__ = [
     "problem_class",
 ]
 
-PROBLEMS = {
-    "inventory": "rmdp_dist.problems.inventory:Inventory",
-    "stock": "rmdp_dist.problems.stock:Stock",
-    "cartpole": "rmdp_dist.problems.cartpole:CartPole",
-    "gymnasium": "rmdp_dist.problems.environment:Environment",
-}
+PROBLEMS = Registry[Problem](
+    Problem,
+    {
+        "inventory": "rmdp_dist.problems.inventory:Inventory",
+        "stock": "rmdp_dist.problems.stock:Stock",
+        "cartpole": "rmdp_dist.problems.cartpole:CartPole",
+        "gymnasium": "rmdp_dist.problems.gym.environment:Environment",
+    },
+)
 
 
 def problem_class(kind: object) -> type[Problem]:
-    return find_class(kind, PROBLEMS, Problem)
+    return PROBLEMS.find(kind)

@@ -3,17 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from rmdp_dist.arrays import Floats
+from rmdp_dist.mirror.regions import ParameterSet
 from rmdp_dist.policies import Spaces
-from rmdp_dist.settings import Count, Discount, Settings
+from rmdp_dist.settings import Count, Data, Discount, Settings
 from rmdp_dist.streams import Streams
 from rmdp_dist.transitions.ambiguity import ParameterAmbiguity, parameter_set
-from rmdp_dist.transitions.sets import ParameterSet
 
 RUNNING, TERMINATED, TRUNCATED = 0, 1, 2
 
@@ -33,7 +33,7 @@ class Problem(ABC):
     """
 
     Settings: ClassVar[type[ProblemSettings]] = ProblemSettings
-    defaults: ClassVar[dict[str, dict[str, Any]]] = {}  # for the spec's other sections
+    defaults: ClassVar[dict[str, Data]] = {}  # for the spec's other sections
 
     step: Callable[..., None]
     spaces: Spaces
@@ -45,7 +45,7 @@ class Problem(ABC):
     success: Literal["survive", "terminate"] | None = None
     level_direction: Floats | None = None  # the stress test's last level, in half-widths
 
-    def __init__(self, settings: Any, ambiguity: ParameterAmbiguity) -> None:
+    def __init__(self, settings: ProblemSettings, ambiguity: ParameterAmbiguity) -> None:
         self.settings, self.ambiguity = settings, ambiguity
         self.discount: float = settings.discount
         self.horizon: int = settings.horizon
@@ -65,9 +65,11 @@ class Problem(ABC):
 
     @property
     def has_score(self) -> bool:
+        """Whether `score` is given, so that an adversary can do without paired differences."""
         return type(self).score is not Problem.score
 
     @cached_property
     def parameter_set(self) -> ParameterSet:
+        """The set that the spec's ``ambiguity`` section makes of ``parameters``."""
         nominal = np.array(list(self.parameters.values()), dtype=float)
         return parameter_set(self.ambiguity, list(self.parameters), nominal, self.weight_count)

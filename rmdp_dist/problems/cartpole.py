@@ -4,7 +4,7 @@ The ideal step, the limits, the start and the reward of 1 a step are Gymnasium's
 """
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -13,7 +13,7 @@ from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import inline, jit, leaf
 from rmdp_dist.policies import Spaces
 from rmdp_dist.problems.base import TERMINATED, Problem, ProblemSettings
-from rmdp_dist.settings import Count, Discount, NonNegative
+from rmdp_dist.settings import Count, Data, Discount, NonNegative
 from rmdp_dist.streams import Streams, normal, uniforms
 from rmdp_dist.transitions.ambiguity import ParameterAmbiguity
 
@@ -93,8 +93,9 @@ def _score(
 
 
 class CartPole(Problem):
+    settings: CartPoleSettings
     Settings = CartPoleSettings
-    defaults: ClassVar[dict[str, dict[str, Any]]] = {
+    defaults: ClassVar[dict[str, Data]] = {
         "policy": {"kind": "neural"},
         "ambiguity": {"ranges": {name: [-width, width] for name, width in _WIDTHS.items()}},
         "method": {

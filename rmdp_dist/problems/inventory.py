@@ -1,6 +1,6 @@
 """The paper's inventory problem: s' comes from a mixture on radial features, at cost s + s' - a."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,7 +9,7 @@ from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import jit
 from rmdp_dist.policies import Spaces
 from rmdp_dist.problems.base import Problem, ProblemSettings
-from rmdp_dist.settings import Number
+from rmdp_dist.settings import Data, Number
 from rmdp_dist.streams import Streams
 from rmdp_dist.transitions.ambiguity import ParameterAmbiguity
 from rmdp_dist.transitions.mixture import Component, Mixture, draw_mixture, mixture_score
@@ -67,8 +67,9 @@ def _step(
 
 
 class Inventory(Problem):
+    settings: InventorySettings
     Settings = InventorySettings
-    defaults: ClassVar[dict[str, dict[str, Any]]] = {
+    defaults: ClassVar[dict[str, Data]] = {
         "policy": {"kind": "linear_softmax", "features": [item.model_dump() for item in _FEATURES]},
         "ambiguity": {"set": "l1", "radius": 15},
     }

@@ -6,7 +6,7 @@
 The state is (stock, last demand draw); the policy sees only the stock.
 """
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,7 +15,7 @@ from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import leaf
 from rmdp_dist.policies import Spaces
 from rmdp_dist.problems.base import Problem, ProblemSettings
-from rmdp_dist.settings import NonNegative, Number, Positive
+from rmdp_dist.settings import Data, NonNegative, Number, Positive
 from rmdp_dist.streams import Streams
 from rmdp_dist.transitions.ambiguity import ParameterAmbiguity
 from rmdp_dist.transitions.mixture import Component, Mixture, draw_mixture, mixture_score
@@ -64,8 +64,9 @@ def _step(
 
 
 class Stock(Problem):
+    settings: StockSettings
     Settings = StockSettings
-    defaults: ClassVar[dict[str, dict[str, Any]]] = {
+    defaults: ClassVar[dict[str, Data]] = {
         "policy": {"kind": "linear_gaussian", "deviation": 0.2},
         "ambiguity": {"ranges": {"mean_1": [8, 12], "mean_2": [15, 24], "weight_2": [0.1, 0.4]}},
         "method": {

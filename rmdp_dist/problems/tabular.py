@@ -8,9 +8,9 @@ from rmdp_dist.mirror.simplex import softmax
 from rmdp_dist.policies import Spaces
 from rmdp_dist.problems.base import TERMINATED, Problem, ProblemSettings
 from rmdp_dist.streams import Streams, choose, uniform, uniforms
+from rmdp_dist.tabular.entropy import EntropyKernel
 from rmdp_dist.tabular.model import Model
 from rmdp_dist.transitions.ambiguity import ParameterAmbiguity
-from rmdp_dist.transitions.entropy import EntropyKernel
 
 
 def model_spaces(model: Model) -> Spaces:

@@ -8,7 +8,7 @@ from rmdp_dist.files import write_table, write_text
 from rmdp_dist.report.groups import load_groups
 from rmdp_dist.report.page import render
 from rmdp_dist.report.ranking import METRICS, Ranking
-from rmdp_dist.results import Result
+from rmdp_dist.results import Comparison
 from rmdp_dist.tracking.folder import claim, table_of
 
 Source = str | os.PathLike[str]
@@ -16,7 +16,7 @@ Source = str | os.PathLike[str]
 
 def compare(
     sources: Source | Sequence[Source], out: Source = "rmdp-runs", metric: str | None = None
-) -> Result:
+) -> Comparison:
     """Compare run folders or MLflow experiments, writing to a new folder in ``out``."""
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     groups, left_out = load_groups(listed, Path(out).absolute())
@@ -27,7 +27,7 @@ def compare(
     by_seed = [
         {
             "setting": group.label,
-            "seed": run.manifest["seed"],
+            "seed": run.record.seed,
             **{name: run.summary.get(name) for name in METRICS},
         }
         for group in ranking.groups
@@ -36,7 +36,7 @@ def compare(
     for name, table in (("summary", table_of(rows)), ("runs", table_of(by_seed))):
         for suffix in ("csv", "parquet"):
             write_table(folder / f"{name}.{suffix}", table)
-    return Result(
+    return Comparison(
         report=str(folder / "report.html"),
         csv=str(folder / "summary.csv"),
         parquet=str(folder / "summary.parquet"),

@@ -1,18 +1,23 @@
 """The comparison's figures. Each function yields a caption and a figure, or nothing."""
 
 import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.ticker import NullFormatter
 
+from rmdp_dist.arrays import Floats
 from rmdp_dist.report.formatting import number
 from rmdp_dist.report.groups import Group
 from rmdp_dist.report.ranking import Ranking
-from rmdp_dist.report.statistics import bootstrap, centre, interquartile_mean, loss_sign
+from rmdp_dist.report.statistics import Interval, bootstrap, interquartile_mean
+from rmdp_dist.results.summary import centre, loss_sign
 
 Figures = Iterator[tuple[str, Figure]]
 
@@ -21,10 +26,10 @@ COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 
 
 def canvas(
-    columns: int = 1, height: float = 3.6, width: float = 10.5, **options: Any
-) -> tuple[Figure, Any]:
+    columns: int = 1, height: float = 3.6, width: float = 10.5, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
     figure = Figure((width, height), layout="constrained")
-    axes = figure.subplots(1, columns, squeeze=False, **options)[0]
+    axes = list(figure.subplots(1, columns, squeeze=False, sharey=sharey)[0])
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25)
@@ -41,7 +46,7 @@ def name_of(group: Group) -> str:
     )
 
 
-def legend(figure: Figure, handles: list[Any], groups: list[Group]) -> None:
+def legend(figure: Figure, handles: Sequence[Artist], groups: list[Group]) -> None:
     names = [name_of(group) for group in groups]
     figure.legend(
         handles,
@@ -52,7 +57,7 @@ def legend(figure: Figure, handles: list[Any], groups: list[Group]) -> None:
     )
 
 
-def _band(group: Group, axis: str, metric: str) -> tuple[Any, Any] | None:
+def _band(group: Group, axis: str, metric: str) -> tuple[Floats, Floats] | None:
     """Return the 5, 50 and 95% curves over seeds; a seed that ended keeps its last value."""
     series = [
         np.array([(row[axis], row[metric]) for row in run.metrics if metric in row])
@@ -110,14 +115,16 @@ def curves(ranking: Ranking) -> Figures:
         )
 
 
-def _by_row(groups: list[Group]) -> tuple[Figure, Any]:
+def _by_row(groups: list[Group]) -> tuple[Figure, Axes]:
     figure, (panel,) = canvas(height=1.3 + 0.32 * len(groups))
     panel.set_yticks(range(len(groups)), [name_of(group) for group in groups])
     panel.set_ylim(len(groups) - 0.4, -0.6)
     return figure, panel
 
 
-def _whisker(panel: Any, row: float, value: float, interval: Any, colour: str, marker: str) -> Any:
+def _whisker(
+    panel: Axes, row: float, value: float, interval: Interval, colour: str, marker: str
+) -> Artist:
     if interval:
         panel.hlines(row, *interval, color=colour)
     return panel.plot(value, row, marker, color=colour)[0]
@@ -190,18 +197,24 @@ def trade_off(ranking: Ranking) -> Figures:
 
 
 def heat_map(
-    panel: Any, cells: Any, columns: list[str], rows: list[str], sign: float, **options: Any
-) -> Any:
+    panel: Axes,
+    cells: Floats,
+    columns: list[str],
+    rows: list[str],
+    sign: float,
+    norm: Normalize | None = None,
+    origin: Literal["upper", "lower"] = "upper",
+) -> AxesImage:
     """Draw and label a table of values; the better a value, the brighter its cell."""
     image = panel.imshow(
-        cells, cmap="viridis_r" if sign > 0 else "viridis", aspect="auto", **options
+        cells, cmap="viridis_r" if sign > 0 else "viridis", aspect="auto", norm=norm, origin=origin
     )
     panel.set_xticks(range(len(columns)), [textwrap.fill(text, 22) for text in columns])
     panel.set_yticks(range(len(rows)), [textwrap.fill(text, 30) for text in rows])
     panel.grid(False)
     for (row, column), value in np.ndenumerate(cells):
         if np.isfinite(value) and cells.size <= 150:
-            bright = sum(image.to_rgba(value)[:3]) > 1.35
+            bright = sum(image.to_rgba(np.asarray(value))[:3]) > 1.35
             panel.text(
                 column,
                 row,
@@ -214,7 +227,7 @@ def heat_map(
     return image
 
 
-def _bins(texts: list[str]) -> list[tuple[Any, str]]:
+def _bins(texts: list[str]) -> list[tuple[float, str]]:
     """Return a sortable label for each value; many different numbers fall in five ranges."""
     try:
         values = np.array(texts, dtype=float)

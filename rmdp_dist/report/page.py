@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from importlib import resources
-from typing import Any
 
 import jinja2
 import matplotlib
@@ -12,6 +11,7 @@ import matplotlib
 from rmdp_dist.report import figures, stress_figures
 from rmdp_dist.report.formatting import number, with_interval
 from rmdp_dist.report.ranking import Ranking
+from rmdp_dist.results import Cell
 
 _FIGURES = (
     figures.intervals,
@@ -40,13 +40,13 @@ def draw(ranking: Ranking) -> list[tuple[str, bytes]]:
     return drawn
 
 
-def render(ranking: Ranking, rows: list[dict[str, Any]], left_out: int) -> str:
+def render(ranking: Ranking, rows: list[dict[str, Cell]], left_out: int) -> str:
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         ranking=ranking,
         rows=rows,
         left_out=left_out,
-        title=", ".join(dict.fromkeys(group.first["name"] for group in ranking.groups)),
+        title=", ".join(dict.fromkeys(group.first.name for group in ranking.groups)),
         figures=[(caption, base64.b64encode(image).decode()) for caption, image in draw(ranking)],
         number=number,
         with_interval=with_interval,

@@ -1,22 +1,15 @@
 """Which setting is best, and whether the others are worse by more than noise."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rmdp_dist.errors import InputError, suggestion
 from rmdp_dist.report.formatting import number
 from rmdp_dist.report.groups import Group
-from rmdp_dist.report.statistics import (
-    Paired,
-    bootstrap,
-    centre,
-    holm,
-    interquartile_mean,
-    loss_sign,
-    paired,
-)
+from rmdp_dist.report.statistics import Paired, bootstrap, holm, interquartile_mean, paired
+from rmdp_dist.results import Cell
+from rmdp_dist.results.summary import centre, loss_sign
 
 METRICS = ("worst_case", "nominal", "gap", "seconds", "iterations", "samples")
 
@@ -30,10 +23,10 @@ class Ranking:
 
     @classmethod
     def of(cls, groups: list[Group], metric: str | None) -> "Ranking":
-        senses = {run.summary["maximise"] for group in groups for run in group.runs}
+        senses = {run.record.summary["maximise"] for group in groups for run in group.runs}
         if len(senses) > 1:
             raise InputError("these runs mix rewards and costs, so they cannot be ranked together")
-        usual = {group.first.get("metric", "worst_case") for group in groups}
+        usual = {group.first.metric for group in groups}
         metric = metric or (usual.pop() if len(usual) == 1 else "worst_case")
         available = [name for name in METRICS if all(group.values(name) for group in groups)]
         if metric not in available:
@@ -83,17 +76,14 @@ class Ranking:
     @property
     def differing(self) -> list[str]:
         """The parameters on which the groups differ."""
-        if (
-            len({group.first["experiment_uid"] for group in self.groups}) == 1
-            and self.groups[0].swept
-        ):
+        if len({group.first.experiment_uid for group in self.groups}) == 1 and self.groups[0].swept:
             return list(self.groups[0].swept)
-        params = [group.first["params"] for group in self.groups]
+        params = [group.first.params for group in self.groups]
         names = dict.fromkeys(name for own in params for name in own if name not in ("arm", "seed"))
         return [name for name in names if len({str(own.get(name)) for own in params}) > 1]
 
     def parameters(self, group: Group) -> dict[str, str]:
-        own = group.first["params"] | group.swept
+        own = group.first.params | group.swept
         return {name: str(own.get(name, "")) for name in self.differing}
 
     @property
@@ -127,7 +117,7 @@ class Ranking:
         for group in self.groups:
             if (
                 "winner" in group.note
-                and group.first["experiment_uid"] == best.first["experiment_uid"]
+                and group.first.experiment_uid == best.first.experiment_uid
                 and group.swept == best.swept
             ):
                 text += (
@@ -138,7 +128,7 @@ class Ranking:
             str(
                 [
                     item
-                    for item in group.first["params"].items()
+                    for item in group.first.params.items()
                     if item[0].startswith(("problem.", "ambiguity."))
                 ]
             )
@@ -151,15 +141,15 @@ class Ranking:
             )
         return text
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[dict[str, Cell]]:
         return [self._row(group) for group in self.groups]
 
-    def _row(self, group: Group) -> dict[str, Any]:
+    def _row(self, group: Group) -> dict[str, Cell]:
         values, pair = (
             list(group.values(self.metric).values()),
             self.against_best.get(group.label, Paired({})),
         )
-        row: dict[str, Any] = {"setting": group.label, "seeds": len(values), "metric": self.metric}
+        row: dict[str, Cell] = {"setting": group.label, "seeds": len(values), "metric": self.metric}
         estimates = {
             "mean": bootstrap(self.metric, values, np.mean),
             "iqm": bootstrap(self.metric, values, interquartile_mean),

@@ -1,6 +1,7 @@
 """The figures of stress tests."""
 
 import numpy as np
+from matplotlib.colors import Normalize
 
 from rmdp_dist.report.figures import (
     COLOURS,
@@ -13,7 +14,7 @@ from rmdp_dist.report.figures import (
 )
 from rmdp_dist.report.groups import Group
 from rmdp_dist.report.ranking import Ranking
-from rmdp_dist.tracking.folder import Rows
+from rmdp_dist.results import Rows
 
 
 def _tables(group: Group, test: str) -> list[Rows]:
@@ -52,7 +53,7 @@ def parameter_map(ranking: Ranking) -> Figures:
     maps = []
     for group in ranking.groups:
         if tables := _tables(group, "grid"):
-            axes = tables[0][0]["axes"].split("\n")
+            axes = str(tables[0][0]["axes"]).split("\n")
             if len(axes) == 2:
                 maps.append((group, axes, tables))
     if not (maps := maps[:3]):
@@ -62,16 +63,14 @@ def parameter_map(ranking: Ranking) -> Figures:
         np.mean([[row["mean"] for row in table] for table in tables], axis=0)
         for _, _, tables in maps
     ]
-    scale = {"vmin": min(map(min, means)), "vmax": max(map(max, means))}
+    scale = Normalize(min(map(min, means)), max(map(max, means)))
     for panel, (group, (across, down), tables), values in zip(panels, maps, means, strict=True):
         xs, columns = np.unique([row[f"at.{across}"] for row in tables[0]], return_inverse=True)
         ys, rows = np.unique([row[f"at.{down}"] for row in tables[0]], return_inverse=True)
         cells = np.full((len(ys), len(xs)), np.nan)
         cells[rows, columns] = values
         ticks = [f"{x:.3g}" for x in xs], [f"{y:.3g}" for y in ys]
-        image = heat_map(
-            panel, cells, *ticks, -1 if ranking.maximise else 1, origin="lower", **scale
-        )
+        image = heat_map(panel, cells, *ticks, -1 if ranking.maximise else 1, scale, "lower")
         panel.set(xlabel=across, ylabel=down, title=name_of(group))
         panel.tick_params(labelsize=8)
     figure.colorbar(image, ax=panels, label=f"mean {'reward' if ranking.maximise else 'cost'}")

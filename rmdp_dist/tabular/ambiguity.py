@@ -1,24 +1,25 @@
 """From a user's choice of set, rectangularity, radius and support to an ambiguity set."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.errors import InputError, suggestion
-from rmdp_dist.settings import Settings, import_object
+from rmdp_dist.settings import Settings
 from rmdp_dist.streams import generator
 from rmdp_dist.tabular.model import Model
-from rmdp_dist.tabular.sets import SETS, AmbiguitySet
+from rmdp_dist.tabular.objectives import Objective
+from rmdp_dist.tabular.sets import SETS, AmbiguitySet, set_class
 from rmdp_dist.tabular.support import add_spare_entries, list_everything
 
 _WITHOUT_RADIUS = ("none", "interval", "scenarios")
 _LARGEST_RADIUS = 1e9  # every set is the whole simplex long before this
 
 
-def _numbers(value: Any) -> Any:
+def _numbers(value: object) -> object:
     if isinstance(value, Mapping):
         return {key: _numbers(item) for key, item in value.items()}
     try:
@@ -37,7 +38,7 @@ class TabularAmbiguity(Settings):
         None, description=f"{', '.join(f'`{name}`' for name in SETS)}; `l1` if a radius is given."
     )
     rect: Literal["sa", "s"] | None = Field(None, description="`sa` unless the model says `s`.")
-    radius: Any = Field(
+    radius: object = Field(
         None,
         description="A number; a list by state or by pair; `{state: r}`; `{state: {action: r}}`; "
         "or `{low: a, high: b}` for uniform draws from the seed.",
@@ -55,7 +56,7 @@ class TabularAmbiguity(Settings):
 
     @field_validator("radius")
     @classmethod
-    def _check_radius(cls, radius: Any) -> Any:
+    def _check_radius(cls, radius: object) -> object:
         return None if radius is None else _numbers(radius)
 
     @model_validator(mode="after")
@@ -82,7 +83,7 @@ class TabularAmbiguity(Settings):
         return self.model_copy(update={**chosen, "support": self.support or inherited or "listed"})
 
 
-def _radii(radius: Any, model: Model, by_state: bool, seed: int) -> Floats:
+def _radii(radius: object, model: Model, by_state: bool, seed: int) -> Floats:
     states, count = len(model.states), len(model.states) if by_state else model.pairs
     if isinstance(radius, Mapping) and set(radius) == {"low", "high"}:
         low, high = radius["low"], radius["high"]
@@ -102,15 +103,21 @@ def _radii(radius: Any, model: Model, by_state: bool, seed: int) -> Floats:
     raise InputError(f"radius: got {radii.size} numbers, but the model needs {wanted}")
 
 
-def _by_label(radius: Mapping[Any, Any], model: Model) -> Floats:
+def _one(radius: object) -> float:
+    if not isinstance(radius, float):
+        raise InputError(f"radius: a state or an action takes one number, not {radius!s:.40}")
+    return radius
+
+
+def _by_label(radius: Mapping[object, object], model: Model) -> Floats:
     radii = np.full(model.pairs, np.nan)
     for state, own in radius.items():
         if isinstance(own, Mapping):
             for action, value in own.items():
-                radii[model.pair_index(state, action)] = value
+                radii[model.pair_index(state, action)] = _one(value)
         else:
             index = model.state_index(state)
-            radii[model.pair_starts[index] : model.pair_starts[index + 1]] = own
+            radii[model.pair_starts[index] : model.pair_starts[index + 1]] = _one(own)
     if len(missing := np.flatnonzero(np.isnan(radii))):
         raise InputError(f"radius: none is given for {model.name_pair(missing[0])}")
     return radii
@@ -131,7 +138,7 @@ def _from_pairs(radii: Floats, model: Model, by_state: bool) -> Floats:
 
 def build_set(
     model: Model,
-    discount: float,
+    objective: Objective,
     choice: TabularAmbiguity,
     seed: int = 0,
     threads: int = 1,
@@ -148,7 +155,7 @@ def build_set(
         raise InputError("the set 'scenarios' needs the column idoutcome in the model")
     if name not in ("scenarios", "none") and model.outcome is not None:
         raise InputError("a model with an idoutcome column takes the set 'scenarios' or 'none'")
-    kind = import_object(f"rmdp_dist.tabular.sets.{SETS[name][rect]}")
+    kind = set_class(name, rect)
 
     if choice.radius is not None or name in _WITHOUT_RADIUS:
         radii = _radii(
@@ -171,11 +178,6 @@ def build_set(
             model, spare = add_spare_entries(model)
         else:
             model = list_everything(model)
-    built: AmbiguitySet = kind(
-        model,
-        float(discount),
-        np.minimum(radii, _LARGEST_RADIUS),
-        threads=threads,
-        spare_pairs=spare,
+    return kind(
+        model, objective, np.minimum(radii, _LARGEST_RADIUS), threads=threads, spare_pairs=spare
     )
-    return built

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from rmdp_dist.mirror.schedules import Tolerance
-from rmdp_dist.tabular.certificate import SolverState, lower_bound, upper_bound
+from rmdp_dist.tabular.certificate import SolverState
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.tma import TMA
 
 
 def _greedy_update(ambiguity: AmbiguitySet, state: SolverState) -> None:
-    model, discount, values = ambiguity.model, ambiguity.discount, state.values
+    model, objective, values = ambiguity.model, ambiguity.objective, state.values
     updated, state.policy = ambiguity.greedy(values)
     # Where the greedy policy comes from a search, its own update is what certifies it.
     attained = (
@@ -17,12 +17,13 @@ def _greedy_update(ambiguity: AmbiguitySet, state: SolverState) -> None:
         if ambiguity.exactly_greedy
         else ambiguity.maximise(values, state.policy, state.nature)
     )
-    lower, upper = lower_bound(values, updated, discount), upper_bound(values, attained, discount)
+    lower, upper = objective.lower_bound(values, updated), objective.upper_bound(values, attained)
     state.record(model, state.policy, lower, upper, float(model.start @ updated))
     state.values = updated
 
 
 def robust_value_iteration(ambiguity: AmbiguitySet, state: SolverState) -> Iterator[None]:
+    """Repeat  v <- min over policies, max over kernels, of  c + gamma P v,  yielding each time."""
     while True:
         _greedy_update(ambiguity, state)
         yield
@@ -35,7 +36,7 @@ def partial_policy_iteration(
     while True:
         if state.iteration:
             state.tolerance = schedule.after(
-                state.tolerance, nature.discount, state.gap(nature.model)
+                state.tolerance, nature.objective.discount, state.gap(nature.model)
             )
             response = nature.respond(state, state.tolerance)
             state.values = response.values

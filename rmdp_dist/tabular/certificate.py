@@ -1,11 +1,7 @@
-"""Bounds from Bellman residuals, and the state that every tabular solver advances.
+"""The state that every tabular solver advances, with the bounds that it has certified.
 
-For a monotone operator T that contracts by gamma, and any v, the fixed point lies between
-
-    T v + gamma / (1 - gamma) * min(T v - v)   and   T v + gamma / (1 - gamma) * max(T v - v).
-
-With a policy's robust operator the right side bounds its worst case, and so the optimum, from
-above. With the optimality operator the left side bounds the optimum from below.
+With a policy's robust operator an objective's upper bound holds for its worst case, and so for the
+optimum. With the optimality operator its lower bound holds for the optimum.
 """
 
 import math
@@ -15,20 +11,7 @@ import numpy as np
 
 from rmdp_dist.arrays import ArrayState, Floats
 from rmdp_dist.tabular.model import Model
-
-
-def rounding_error(values: Floats, discount: float) -> float:
-    """Allow for the rounding error of one update, as the bounds magnify it."""
-    return 3 * float(np.finfo(float).eps * np.abs(values).max()) / (1 - discount)
-
-
-def upper_bound(values: Floats, updated: Floats, discount: float) -> Floats:
-    margin = discount / (1 - discount) * float((updated - values).max())
-    return updated + (margin + rounding_error(updated, discount))
-
-
-def lower_bound(values: Floats, updated: Floats, discount: float) -> Floats:
-    return -upper_bound(-values, -updated, discount)
+from rmdp_dist.tabular.objectives import Objective
 
 
 @dataclass
@@ -51,10 +34,9 @@ class SolverState(ArrayState):
     improved_at: int = 0
 
     @classmethod
-    def start(cls, model: Model, discount: float, nature: Floats) -> "SolverState":
+    def start(cls, model: Model, objective: Objective, nature: Floats) -> "SolverState":
         policy, zeros = model.uniform_policy(), np.zeros(len(model.states))
-        costs = np.array([min(*model.cost_range, 0), max(*model.cost_range, 0)])
-        low, high = costs / (1 - discount) * (1 + 1e-12)
+        low, high = objective.value_range(model)
         return cls(policy, np.zeros(model.pairs), zeros, nature, policy, zeros + low, zeros + high)
 
     def bounds(self, model: Model) -> tuple[float, float]:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.mirror.simplex import Geometry, softmax_rows, step_rows
 from rmdp_dist.tabular.certificate import SolverState
-from rmdp_dist.tabular.evaluation import action_values, softmax_gradient
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
+from rmdp_dist.tabular.gradients import action_values, softmax_gradient
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.tma import TMA, Response
 
@@ -26,7 +26,9 @@ def drpmd(
     model = nature.model
     while True:
         step = steps.at(state.iteration)
-        state.tolerance = method.tolerance.after(state.tolerance, nature.discount, state.gap(model))
+        state.tolerance = method.tolerance.after(
+            state.tolerance, nature.objective.discount, state.gap(model)
+        )
         response = nature.respond(state, state.tolerance)
         state.values = response.values
         state.inner_steps += response.steps
@@ -43,7 +45,7 @@ def printed_step(
     nature: Nature, state: SolverState, response: Response, step: float, geometry: Geometry
 ) -> None:
     """Step against the action values of the one kernel that nature chose."""
-    values = action_values(nature.model, nature.discount, response.kernel, response.values)
+    values = action_values(nature.model, nature.objective, response.kernel, response.values)
     state.policy = step_rows(
         nature.model.pair_starts, state.policy, -min(step, 1e100) * values, geometry
     )
@@ -66,7 +68,7 @@ def softmax_step(
 ) -> None:
     """Take a gradient step on the logits."""
     gradient = softmax_gradient(
-        nature.model, nature.discount, state.policy, response.kernel, response.values
+        nature.model, nature.objective, state.policy, response.kernel, response.values
     )
     state.logits = state.logits - min(step, 1e100) * gradient
     state.policy = softmax_rows(nature.model.pair_starts, state.logits)

@@ -11,17 +11,20 @@ import numpy as np
 from rmdp_dist.arrays import Floats
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.streams import Key, generator
-from rmdp_dist.tabular.certificate import SolverState, lower_bound
-from rmdp_dist.tabular.evaluation import kernel_gradient, policy_values
+from rmdp_dist.tabular.certificate import SolverState
+from rmdp_dist.tabular.entropy import EntropyKernel
+from rmdp_dist.tabular.gradients import kernel_gradient
+from rmdp_dist.tabular.objectives import Objective
 from rmdp_dist.tabular.sets.nominal import Nominal
 from rmdp_dist.tabular.tma import Response
-from rmdp_dist.transitions.entropy import EntropyKernel
 
 
 @dataclass
 class GeneralisedTMA:
+    """Steps  xi <- projection of  xi + step * gradient of J,  from ``starts`` points."""
+
     family: EntropyKernel
-    discount: float
+    objective: Objective
     step: StepSize
     most_steps: int
     starts: int
@@ -36,12 +39,12 @@ class GeneralisedTMA:
 
     def evaluate(self, policy: Floats, parameters: Floats, guess: Floats | None = None) -> Response:
         kernel = self.family.kernel(parameters)
-        values = policy_values(self.model, self.discount, policy, kernel, guess)
+        values = self.objective.values(self.model, policy, kernel, guess)
         return Response(kernel, values, values.copy(), 0)
 
     def gradient(self, policy: Floats, parameters: Floats, at: Response) -> Floats:
         """The transition gradient theorem, with exact occupancies and values."""
-        slopes = kernel_gradient(self.model, self.discount, policy, at.kernel, at.values)
+        slopes = kernel_gradient(self.model, self.objective, policy, at.kernel, at.values)
         return self.family.score(parameters, at.kernel * slopes)
 
     def climb(
@@ -80,5 +83,5 @@ class GeneralisedTMA:
 
     def lower_bound(self, response: Response) -> Floats:
         """The best response to any kernel of the set bounds the robust optimum from below."""
-        fixed = Nominal(replace(self.model, probability=response.kernel), self.discount)
-        return lower_bound(response.values, fixed.best_response(response.values)[0], self.discount)
+        fixed = Nominal(replace(self.model, probability=response.kernel), self.objective)
+        return self.objective.lower_bound(response.values, fixed.best_response(response.values)[0])

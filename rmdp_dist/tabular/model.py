@@ -1,17 +1,20 @@
 """A finite MDP as a list of transitions, grouped by state and then by action."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Floats, Ints, as_numbers
 from rmdp_dist.compiled import jit
 from rmdp_dist.errors import InputError
 
 Label = int | str
+Start = Label | Mapping[Label, float] | ArrayLike
+T = TypeVar("T", bound=np.generic)
 
 
 class Rows(NamedTuple):
@@ -70,10 +73,12 @@ class Model:
 
     @property
     def pairs(self) -> int:
+        """The number of state-action pairs, which is the length of a policy."""
         return len(self.pair_action)
 
     @property
     def sign(self) -> float:
+        """The factor that turns a cost into the user's own payoff."""
         return -1.0 if self.maximise else 1.0
 
     @property
@@ -84,10 +89,12 @@ class Model:
 
     @cached_property
     def pair_state(self) -> Ints:
+        """The index of each pair's state."""
         return np.repeat(np.arange(len(self.states)), np.diff(self.pair_starts))
 
     @cached_property
     def terminal(self) -> Ints:
+        """The indices of the states that have no action."""
         return np.flatnonzero(np.diff(self.pair_starts) == 0)
 
     @cached_property
@@ -96,23 +103,29 @@ class Model:
 
     @property
     def cost_spread(self) -> float:
+        """The highest cost less the lowest, as a unit for step sizes; never 0."""
         low, high = self.cost_range
         return high - low or abs(high) or 1.0
 
     @cached_property
     def expected_cost(self) -> Floats:
+        """Each pair's mean cost under the nominal kernel."""
         return self.pair_sums(self.probability * self.cost)
 
-    def by_entry(self, pair_values: Any) -> Any:
+    def by_entry(self, pair_values: NDArray[T]) -> NDArray[T]:
+        """Repeat a value for each pair into one for each transition."""
         return np.repeat(pair_values, np.diff(self.entry_starts), axis=0)
 
     def pair_sums(self, entry_values: Floats) -> Floats:
+        """Add a value for each transition up to one for each pair."""
         return _segment_sums(self.entry_starts, entry_values)
 
     def state_sums(self, pair_values: Floats) -> Floats:
+        """Add a value for each pair up to one for each state."""
         return _segment_sums(self.pair_starts, pair_values)
 
     def uniform_policy(self) -> Floats:
+        """Return (pairs,) probabilities that are equal within each state."""
         counts = np.diff(self.pair_starts)
         return np.repeat(1.0 / np.maximum(counts, 1), counts)
 
@@ -121,6 +134,7 @@ class Model:
         return f"state {state!r}, action {action!r}"
 
     def state_index(self, label: object) -> int:
+        """Find a state by its label; 3 and ``"3"`` are the same label."""
         if str(label) not in self._state_indices:
             raise InputError(f"the model has no state {label!r}")
         return self._state_indices[str(label)]
@@ -130,22 +144,25 @@ class Model:
         return {str(label): i for i, label in enumerate(self.states)}
 
     def pair_index(self, state: object, action: object) -> int:
+        """Find a pair by its labels, as an index into a policy."""
         index = self.state_index(state)
         for pair in range(self.pair_starts[index], self.pair_starts[index + 1]):
             if str(self.actions[self.pair_action[pair]]) == str(action):
                 return pair
         raise InputError(f"state {state!r} has no action {action!r}")
 
-    def starting_at(self, start: Any) -> "Model":
+    def starting_at(self, start: object) -> "Model":
         """Start from a state's label, from ``{label: probability}``, or from a whole vector."""
         shares = np.zeros(len(self.states))
         if isinstance(start, Mapping):
             for label, share in start.items():
-                shares[self.state_index(label)] += share
-        elif np.ndim(start) == 0:
+                shares[self.state_index(label)] += as_numbers(share, f"start: state {label!r}", ())
+        elif (
+            not isinstance(start, Sized) or isinstance(start, str) or getattr(start, "ndim", 1) == 0
+        ):
             shares[self.state_index(start)] = 1.0
-        elif np.shape(start) == shares.shape:
-            shares[:] = start
+        elif (given := as_numbers(start, "start")).shape == shares.shape:
+            shares[:] = given
         else:
             raise InputError(f"start needs {len(shares)} probabilities, one for each state")
         if not ((shares >= 0).all() and abs(shares.sum() - 1) <= 1e-3):

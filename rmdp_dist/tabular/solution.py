@@ -1,31 +1,44 @@
-"""`solve` and `evaluate_policy`, whose results are in the user's own labels and sign."""
+"""A tabular answer with its bounds, in the user's own labels and sign."""
 
-import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from rmdp_dist.arrays import Floats
-from rmdp_dist.errors import InputError
-from rmdp_dist.settings import validated
-from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
-from rmdp_dist.tabular.certificate import lower_bound, upper_bound
-from rmdp_dist.tabular.evaluation import policy_values
+from rmdp_dist.results import Values
+from rmdp_dist.tabular.ambiguity import TabularAmbiguity
 from rmdp_dist.tabular.model import Label, Model
+from rmdp_dist.tabular.objectives import Objective
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
-from rmdp_dist.tabular.tma import TMA, worst_case
+from rmdp_dist.tabular.tma import worst_case
+
+V = TypeVar("V")
+_KEYS = (
+    "objective",
+    "lower",
+    "upper",
+    "converged",
+    "stalled",
+    "iterations",
+    "seconds",
+    "nominal",
+    "values",
+    "policy",
+    "maximise",
+    "nominal_policy",
+)
 
 
-class ByLabel(dict[Label, Any]):
+class ByLabel(dict[Label, V]):
     """A dictionary in which the label 3 can also be written "3", as it is in JSON."""
 
-    def __missing__(self, key: object) -> Any:
+    def __missing__(self, key: object) -> V:
         for label, value in self.items():
             if str(label) == str(key):
                 return value
@@ -34,7 +47,11 @@ class ByLabel(dict[Label, Any]):
 
 @dataclass(frozen=True)
 class Solution:
-    """The policy's worst case lies in [lower, upper]; after `solve`, so does the optimum."""
+    """The policy's worst case lies in [lower, upper]; after `solve`, so does the optimum.
+
+    ``converged`` says that the two are within the tolerance. The keys of `rmdp solve`'s JSON
+    can be read as attributes or as items.
+    """
 
     objective: float
     lower: float
@@ -47,6 +64,7 @@ class Solution:
     ambiguity: AmbiguitySet = field(repr=False)
     stalled: bool = False
     """Whether `solve` gave up because rounding error keeps the bounds wider than asked."""
+    tol: float = field(default=1e-6, repr=False)
 
     @classmethod
     def from_costs(
@@ -58,6 +76,7 @@ class Solution:
         converged: bool,
         iterations: int,
         seconds: float,
+        tol: float,
         stalled: bool = False,
     ) -> "Solution":
         model = ambiguity.model
@@ -76,17 +95,19 @@ class Solution:
             policy,
             ambiguity,
             stalled,
+            tol,
         )
 
     @cached_property
-    def values(self) -> ByLabel:
+    def values(self) -> ByLabel[float]:
+        """``{state: worst-case value}``, midway between the bounds."""
         return ByLabel(zip(self.ambiguity.model.states, self.value_vector.tolist(), strict=True))
 
     @cached_property
-    def policy(self) -> ByLabel:
+    def policy(self) -> ByLabel[ByLabel[float]]:
         """``{state: {action: probability}}``, without the actions that are never taken."""
         model = self.ambiguity.model
-        table = ByLabel((state, ByLabel()) for state in model.states)
+        table = ByLabel((state, ByLabel[float]()) for state in model.states)
         for pair in np.flatnonzero(self.policy_vector > 1e-15):
             state, action = (
                 model.states[model.pair_state[pair]],
@@ -98,7 +119,35 @@ class Solution:
     @cached_property
     def nominal(self) -> float:
         """The policy's objective if the model is right."""
-        return nominal_objective(self.ambiguity.model, self.ambiguity.discount, self.policy_vector)
+        return nominal_objective(self.ambiguity.model, self.ambiguity.objective, self.policy_vector)
+
+    @property
+    def maximise(self) -> bool:
+        """Whether the figures are rewards, and not costs."""
+        return self.ambiguity.model.maximise
+
+    @cached_property
+    def nominal_policy(self) -> Values:
+        """The figures of the policy that trusts the model, which is solved for on first use."""
+        method = TabularMethod(kind="ppi", tol=self.tol)
+        model, objective = self.ambiguity.model, self.ambiguity.objective
+        trusting = Solver(model, objective, TabularAmbiguity(set="none"), method).run().best_policy
+        found = evaluate_in(self.ambiguity, trusting, self.tol)
+        return Values(nominal=found.nominal, worst_case=found.objective)
+
+    def keys(self) -> tuple[str, ...]:
+        return _KEYS
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_KEYS)
+
+    def __getitem__(self, key: str) -> object:
+        if key not in _KEYS:
+            raise KeyError(key)
+        return getattr(self, key)
+
+    def get(self, key: str, default: object = None) -> object:
+        return self[key] if key in _KEYS else default
 
     def worst_kernel(self) -> Floats:
         """Return this policy's worst-case probability for each entry of ``ambiguity.model``."""
@@ -110,117 +159,23 @@ class Solution:
         return response.kernel
 
 
-def nominal_objective(model: Model, discount: float, policy: Floats) -> float:
+def nominal_objective(model: Model, objective: Objective, policy: Floats) -> float:
+    """Return a policy's J under the nominal kernel, in the user's sign."""
     return (
-        model.sign * float(model.start @ policy_values(model, discount, policy, model.probability))
-        + 0.0
+        model.sign * float(model.start @ objective.values(model, policy, model.probability)) + 0.0
     )
-
-
-def _checked(model: Any, discount: Any, start: Any) -> Model:
-    if not isinstance(model, Model):
-        raise InputError(f"expected a model, as read_model gives, not a {type(model).__name__}")
-    if not isinstance(discount, int | float | np.number) or not 0 <= discount < 1:
-        raise InputError(f"discount must be at least 0 and below 1, not {discount!r}")
-    return model if start is None else model.starting_at(start)
-
-
-def solve(
-    model: Model,
-    discount: float,
-    set: str | None = None,
-    rect: str | None = None,
-    radius: Any = None,
-    method: str = "drpmd",
-    tol: float = 1e-6,
-    *,
-    support: str | None = None,
-    start: Any = None,
-    softmax: bool = False,
-    threads: int | None = None,
-    **options: Any,
-) -> Solution:
-    """Find the policy that is best in the worst case. ``options`` are a spec's ``method`` keys."""
-    model = _checked(model, discount, start)
-    ambiguity = validated(
-        TabularAmbiguity, {"set": set, "rect": rect, "radius": radius, "support": support}
-    )
-    settings = validated(TabularMethod, {"kind": method, "tol": tol, **options})
-    began = time.perf_counter()
-    solver = Solver(
-        model, discount, ambiguity, settings, softmax, threads=threads or os.cpu_count() or 1
-    )
-    state = solver.run()
-    assert isinstance(solver.nature, TMA)
-    return Solution.from_costs(
-        solver.nature.ambiguity,
-        state.best_policy,
-        state.lower,
-        state.upper,
-        solver.converged,
-        state.iteration,
-        time.perf_counter() - began,
-        solver.stalled,
-    )
-
-
-def _policy_vector(model: Model, policy: Any) -> Floats:
-    if isinstance(policy, Mapping):
-        shares = np.zeros(model.pairs)
-        for state, own in policy.items():
-            for action, share in own.items() if isinstance(own, Mapping) else [(own, 1.0)]:
-                shares[model.pair_index(state, action)] += share
-    elif np.shape(policy) == (len(model.states), len(model.actions)):
-        shares = np.asarray(policy, dtype=float)[model.pair_state, model.pair_action]
-    elif np.shape(policy) == (model.pairs,):
-        shares = np.asarray(policy, dtype=float)
-    else:
-        raise InputError("a policy is {state: {action: probability}} or a (states, actions) array")
-    totals = model.state_sums(shares)[model.pair_state]
-    if len(wrong := np.flatnonzero(~((shares >= 0) & (np.abs(totals - 1) <= 1e-3)))):
-        raise InputError(
-            f"policy: {model.name_pair(wrong[0])} has probability {shares[wrong[0]]:g}, and the "
-            f"state's sum to {totals[wrong[0]]:g}; they must be at least 0 and sum to 1"
-        )
-    return shares / totals
 
 
 def evaluate_in(ambiguity: AmbiguitySet, policy: Floats, tol: float) -> Solution:
-    began, discount = time.perf_counter(), ambiguity.discount
+    """Bound the worst case of a policy with a probability for each pair."""
+    began, objective = time.perf_counter(), ambiguity.objective
     response = worst_case(ambiguity, policy, tol / 4)
     updated = ambiguity.maximise(response.values, policy, response.kernel)
     lower, upper = (
-        bound(response.values, updated, discount) for bound in (lower_bound, upper_bound)
+        bound(response.values, updated) for bound in (objective.lower_bound, objective.upper_bound)
     )
     lower[ambiguity.model.terminal] = upper[ambiguity.model.terminal] = 0.0
     converged = float(ambiguity.model.start @ (upper - lower)) <= tol
     return Solution.from_costs(
-        ambiguity, policy, lower, upper, converged, response.steps, time.perf_counter() - began
+        ambiguity, policy, lower, upper, converged, response.steps, time.perf_counter() - began, tol
     )
-
-
-def evaluate_policy(
-    model: Model,
-    policy: Any,
-    discount: float,
-    set: str | None = None,
-    rect: str | None = None,
-    radius: Any = None,
-    tol: float = 1e-6,
-    *,
-    support: str | None = None,
-    start: Any = None,
-) -> Solution:
-    """Bound the worst case of ``{state: {action: share}}``, ``{state: action}`` or an array."""
-    model = _checked(model, discount, start)
-    choice = validated(
-        TabularAmbiguity, {"set": set, "rect": rect, "radius": radius, "support": support}
-    )
-    tol = validated(TabularMethod, {"tol": tol}).tol
-    return evaluate_in(build_set(model, discount, choice), _policy_vector(model, policy), tol)
-
-
-def nominal_optimum(ambiguity: AmbiguitySet, tol: float) -> Solution:
-    """Return the policy that is best if the model is right, evaluated in the worst case."""
-    plain = solve(ambiguity.model, ambiguity.discount, "none", method="ppi", tol=tol)
-    return evaluate_in(ambiguity, plain.policy_vector, tol)

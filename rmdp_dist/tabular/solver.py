@@ -8,27 +8,30 @@ from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
 from rmdp_dist.tabular.baselines import partial_policy_iteration, robust_value_iteration
-from rmdp_dist.tabular.certificate import SolverState, rounding_error
+from rmdp_dist.tabular.certificate import SolverState
 from rmdp_dist.tabular.drpmd import Nature, drpmd, implicit_step, printed_step, softmax_step
+from rmdp_dist.tabular.entropy import EntropyAmbiguity, EntropyKernel
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
 from rmdp_dist.tabular.model import Model
+from rmdp_dist.tabular.objectives import Objective
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.tma import TMA
-from rmdp_dist.transitions.entropy import EntropyAmbiguity, EntropyKernel
 
 
 class Solver:
+    """A method with its nature and its `state`, which `iterate` or `run` advances."""
+
     def __init__(
         self,
         model: Model,
-        discount: float,
+        objective: Objective,
         ambiguity: TabularAmbiguity | EntropyAmbiguity,
         method: TabularMethod,
         softmax: bool = False,
         seed: int = 0,
         threads: int = 1,
     ) -> None:
-        self.method, self.discount, self.softmax = method, float(discount), softmax
+        self.method, self.objective, self.softmax = method, objective, softmax
         self.certified = isinstance(ambiguity, TabularAmbiguity)
         self._implicit = method.update == "implicit" and self.certified and not softmax
         self._mismatch = 1 / float(model.start.min() or 1e-12)  # occupancies are at most 1
@@ -41,26 +44,28 @@ class Solver:
             self.nature = self._rectangular(model, ambiguity, seed, threads)
         self.model = self.nature.model
         self._steps = self._policy_steps()
-        self.state = SolverState.start(self.model, self.discount, self.nature.first())
+        self.state = SolverState.start(self.model, self.objective, self.nature.first())
 
     def _parametric(self, model: Model, ambiguity: EntropyAmbiguity, seed: int) -> GeneralisedTMA:
         inner = self.method.inner
-        step = (inner.step or StepSize()).resolved(self.discount, self._mismatch, nature=True)
+        step = (inner.step or StepSize()).resolved(
+            self.objective.discount, self._mismatch, nature=True
+        )
         if self.method.kind != "drpmd" or step.kind == "infinite" or inner.geometry != "euclidean":
             raise InputError("the entropy kernel takes drpmd with finite euclidean inner steps")
         family = EntropyKernel(model, ambiguity, seed)
         return GeneralisedTMA(
-            family, self.discount, step, inner.iterations, inner.starts, (seed, 3)
+            family, self.objective, step, inner.iterations, inner.starts, (seed, 3)
         )
 
     def _rectangular(self, model: Model, choice: TabularAmbiguity, seed: int, threads: int) -> TMA:
         inner = self.method.inner
         step = (inner.step or StepSize(kind="infinite")).resolved(
-            self.discount, self._mismatch, nature=True
+            self.objective.discount, self._mismatch, nature=True
         )
         explicit = self.method.kind == "drpmd" and not self._implicit
         only_maximised = step.kind == "infinite" and not explicit
-        ambiguity = build_set(model, self.discount, choice, seed, threads, only_maximised)
+        ambiguity = build_set(model, self.objective, choice, seed, threads, only_maximised)
         if inner.geometry not in ambiguity.geometries:
             raise InputError(f"TMA has no {inner.geometry} geometry for this set; use euclidean")
         geometry = "euclidean" if step.kind == "infinite" else inner.geometry
@@ -71,9 +76,9 @@ class Solver:
         coupled = not isinstance(self.nature, TMA) or self.nature.ambiguity.couples_actions
         if self.softmax:
             if step is not None and step.kind in ("sublinear", "linear"):
-                return StepSize(initial=(1 - self.discount) ** 3 / 8)
+                return StepSize(initial=(1 - self.objective.discount) ** 3 / 8)
             return step or StepSize(
-                initial=len(self.model.states) * (1 - self.discount) * 10 * unit
+                initial=len(self.model.states) * (1 - self.objective.discount) * 10 * unit
             )
         if step is None and coupled and not self._implicit:
             step = StepSize(kind="decaying", initial=5 * unit)
@@ -86,17 +91,26 @@ class Solver:
                 RmdpWarning,
                 stacklevel=3,
             )
-        return step.resolved(self.discount, self._mismatch, nature=False)
+        return step.resolved(self.objective.discount, self._mismatch, nature=False)
 
     @property
     def converged(self) -> bool:
-        """Whether the stopping rule is met. Without bounds that close, `gap` falls back on J."""
-        method, state = self.method, self.state
-        if method.stop == "iterations":
+        """Whether the bounds are within the tolerance, whichever rule stops the method.
+
+        The entropy kernel has no bounds that close, so there it says whether J has settled.
+        """
+        if not self.certified:
+            return self.state.change <= self.method.tol
+        return self.state.iteration > 0 and self.state.gap(self.model) <= self.method.tol
+
+    @property
+    def satisfied(self) -> bool:
+        """Whether the method's own stopping rule is met."""
+        if self.method.stop == "iterations":
             return self.progress >= 1
-        if method.stop == "change" or not self.certified:
-            return state.change <= method.tol
-        return state.iteration > 0 and state.gap(self.model) <= method.tol
+        return (
+            self.state.change <= self.method.tol if self.method.stop == "change" else self.converged
+        )
 
     @property
     def stalled(self) -> bool:
@@ -104,7 +118,7 @@ class Solver:
         state = self.state
         if self.method.stop != "gap" or state.iteration - state.improved_at < 10 or self.converged:
             return False
-        return state.gap(self.model) < 1e3 * rounding_error(state.upper, self.discount)
+        return state.gap(self.model) < 1e3 * self.objective.rounding_error(state.upper)
 
     @property
     def progress(self) -> float:
@@ -117,7 +131,7 @@ class Solver:
 
     @property
     def finished(self) -> bool:
-        return self.converged or self.stalled or self.progress >= 1
+        return self.satisfied or self.stalled or self.progress >= 1
 
     def iterate(self) -> Iterator[None]:
         """Yield after each iteration until the method stops."""

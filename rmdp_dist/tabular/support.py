@@ -32,6 +32,7 @@ def _unlisted_costs(model: Model, incomplete: Ints) -> Floats:
 
 
 def list_everything(model: Model) -> Model:
+    """Return the model with every next state listed, the new ones at probability 0."""
     states = len(model.states)
     incomplete = np.flatnonzero(np.diff(model.entry_starts) < states)
     if not len(incomplete):
@@ -72,6 +73,7 @@ def add_spare_entries(model: Model) -> tuple[Model, Ints]:
 
 @jit
 def aim_spare_entries(rows: Rows, pairs: Ints, costliest_first: Ints) -> None:
+    """Point each pair's spare entry at the costliest state that the pair does not list."""
     listed_by = np.full(len(costliest_first), -1)
     for pair in pairs:
         spare = rows.entry_starts[pair + 1] - 1

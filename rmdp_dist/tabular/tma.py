@@ -12,8 +12,7 @@ from functools import partial
 from rmdp_dist.arrays import Floats
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.mirror.simplex import Geometry
-from rmdp_dist.tabular.certificate import SolverState, lower_bound, rounding_error, upper_bound
-from rmdp_dist.tabular.evaluation import policy_values
+from rmdp_dist.tabular.certificate import SolverState
 from rmdp_dist.tabular.sets import AmbiguitySet
 
 
@@ -29,6 +28,8 @@ class Response:
 
 @dataclass
 class TMA:
+    """Steps  p <- argmax over the set of  step * p.g - B(p, p_old),  with g = c + gamma v(s')."""
+
     ambiguity: AmbiguitySet
     step: StepSize = field(default_factory=lambda: StepSize(kind="infinite"))
     geometry: Geometry = "euclidean"
@@ -37,7 +38,7 @@ class TMA:
     _spare: Floats | None = None
 
     def __post_init__(self) -> None:
-        self.model, self.discount = self.ambiguity.model, self.ambiguity.discount
+        self.model, self.objective = self.ambiguity.model, self.ambiguity.objective
 
     def first(self) -> Floats:
         return self.ambiguity.first_kernel(self.geometry)
@@ -48,12 +49,7 @@ class TMA:
         """Yield after every step. ``kernel`` is overwritten, and ``values`` is only a guess."""
         ambiguity, infinite = self.ambiguity, self.step.kind == "infinite"
         evaluate = partial(
-            policy_values,
-            self.model,
-            self.discount,
-            policy,
-            accuracy=accuracy,
-            threads=ambiguity.threads,
+            self.objective.values, self.model, policy, accuracy=accuracy, threads=ambiguity.threads
         )
         if self._spare is None or self._spare is kernel:
             self._spare = ambiguity.second_kernel(kernel)
@@ -68,16 +64,16 @@ class TMA:
                 kernel = ambiguity.ascend(values, policy, kernel, self.step.at(t), self.geometry)
             values = evaluate(kernel, values)
             updated = ambiguity.maximise(values, policy, self._spare, self.everywhere)
-            yield Response(kernel, values, upper_bound(values, updated, self.discount), t + 1)
+            yield Response(kernel, values, self.objective.upper_bound(values, updated), t + 1)
 
     def respond(self, state: SolverState, tolerance: float) -> Response:
         """Find a kernel whose J is within ``tolerance`` of the worst, from the state's last."""
         # The linear solve may use a quarter of the tolerance, on either side of J.
-        accuracy, best, stalled = tolerance * (1 - self.discount) / 4, math.inf, 0
+        accuracy, best, stalled = self.objective.residual_for(tolerance) / 4, math.inf, 0
         for response in self.iterates(state.policy, state.nature, state.values, accuracy):
             shortfall = float(self.model.start @ (response.upper - response.values))
             best, stalled = min(best, shortfall), 0 if shortfall < best else stalled + 1
-            noise = rounding_error(response.values, self.discount)
+            noise = self.objective.rounding_error(response.values)
             if shortfall <= max(0.75 * tolerance, 4 * noise) or (
                 stalled > 2 and best < 1e3 * noise
             ):
@@ -87,7 +83,7 @@ class TMA:
 
     def lower_bound(self, response: Response) -> Floats:
         updated = self.ambiguity.best_response(response.values)[0]
-        return lower_bound(response.values, updated, self.discount)
+        return self.objective.lower_bound(response.values, updated)
 
 
 def worst_case(
@@ -95,6 +91,6 @@ def worst_case(
 ) -> Response:
     """Evaluate a policy robustly."""
     nature = TMA(ambiguity)
-    state = SolverState.start(ambiguity.model, ambiguity.discount, nature.first())
+    state = SolverState.start(ambiguity.model, ambiguity.objective, nature.first())
     state.policy, state.values = policy, state.values if guess is None else guess
     return nature.respond(state, tolerance)

@@ -5,26 +5,39 @@ import json
 import os
 import re
 import time
-import uuid
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeVar, Unpack
 
 import filelock
 import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
+from pydantic import ValidationError
 
 from rmdp_dist.arrays import Arrays
 from rmdp_dist.errors import InputError, RmdpError, RmdpWarning
 from rmdp_dist.files import replacing, write_table, write_text
+from rmdp_dist.results import Cell, Rows
+from rmdp_dist.settings import Data
+from rmdp_dist.spec.sections import Tracking
+from rmdp_dist.tracking.records import (
+    FORMAT,
+    RECORD,
+    Changes,
+    Kind,
+    Record,
+    RootRecord,
+    RunRecord,
+    Status,
+    TrialRecord,
+)
 
-FORMAT = 1
 MANIFEST = "run.json"
-Rows = list[dict[str, Any]]
+R = TypeVar("R", bound=Record)
 
 _DAMAGE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, NotImplementedError)
 
@@ -52,7 +65,8 @@ def claim(parent: Path, name: str, suffix: str = "") -> Path:
         raise RmdpError(f"cannot write in {parent}: {error.strerror}") from None
 
 
-def table_of(rows: Rows) -> pa.Table:
+def table_of(rows: Sequence[Mapping[str, Cell]]) -> pa.Table:
+    """Return rows as a table; a name that a row lacks is null there."""
     names = dict.fromkeys(name for row in rows for name in row)
     return pa.table({name: [row.get(name) for row in rows] for name in names})
 
@@ -80,13 +94,14 @@ class Folder:
     path: Path
 
     @classmethod
-    def create(cls, path: Path, kind: str, **fields: Any) -> "Folder":
-        manifest = {"format": FORMAT, "kind": kind, "uid": uuid.uuid4().hex, "created": time.time()}
-        cls(path)._write({**manifest, "status": "pending", **fields})
+    def create(cls, path: Path, record: Record) -> "Folder":
+        cls(path)._write(
+            {key: x for key, x in record.model_dump().items() if x != {} or key == "values"}
+        )
         return cls(path)
 
     @classmethod
-    def under(cls, path: Path, *kinds: str) -> list["Folder"]:
+    def under(cls, path: Path, *kinds: Kind) -> list["Folder"]:
         """Return the folders of these kinds at or below ``path``, parents first."""
         if not path.is_dir():
             raise InputError(f"{path}: no such folder")
@@ -98,12 +113,13 @@ class Folder:
             )
             if MANIFEST in files:
                 found.append(folder := cls(Path(place)))
-                if folder.manifest["kind"] == "run":
+                if folder.record.kind == "run":
                     children.clear()
-        return [folder for folder in found if not kinds or folder.manifest["kind"] in kinds]
+        return [folder for folder in found if not kinds or folder.record.kind in kinds]
 
     @property
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Data:
+        """The file as it stands. `record` is its checked form."""
         try:
             manifest = json.loads((self.path / MANIFEST).read_text(encoding="utf-8-sig"))
             version, _ = int(manifest["format"]), manifest["kind"]
@@ -119,20 +135,55 @@ class Folder:
         return dict(manifest)
 
     @property
+    def record(self) -> Record:
+        """The checked content of ``run.json``, read anew each time."""
+        try:
+            return RECORD.validate_python(self.manifest)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc'][1:])) or 'kind'}: {first['msg']}"
+            raise InputError(f"{self.path / MANIFEST} is damaged: {cause}") from None
+
+    def _record_of(self, wanted: type[R]) -> R:
+        if not isinstance(record := self.record, wanted):
+            raise InputError(f"{self.path} holds a {record.kind}, which cannot be used here")
+        return record
+
+    @property
+    def run(self) -> RunRecord:
+        return self._record_of(RunRecord)
+
+    @property
+    def trial(self) -> TrialRecord:
+        return self._record_of(TrialRecord)
+
+    @property
+    def experiment(self) -> RootRecord:
+        """The record of `root`. A folder that was moved out of its experiment is not tracked."""
+        if isinstance(record := self.root.record, RootRecord):
+            return record
+        name = record.name if isinstance(record, RunRecord) else record.title
+        return RootRecord(
+            kind="experiment", name=name, title=record.title, tracking=Tracking(enabled=False)
+        )
+
+    @property
+    def status(self) -> Status:
+        return self.record.status
+
+    @property
     def root(self) -> "Folder":
         """The experiment or sweep that this belongs to; itself if it was moved out."""
         for path in [self.path, *self.path.parents][:3]:
-            if (path / MANIFEST).exists() and Folder(path).manifest["kind"] in (
-                "experiment",
-                "sweep",
-            ):
+            if (path / MANIFEST).exists() and isinstance(Folder(path).record, RootRecord):
                 return Folder(path)
         return self
 
-    def _write(self, manifest: dict[str, Any]) -> None:
+    def _write(self, manifest: Data) -> None:
         write_text(self.path / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
 
-    def update(self, **fields: Any) -> None:
+    def update(self, **fields: Unpack[Changes]) -> None:
+        """Change fields of the record in one atomic write, and keep all others."""
         self._write({**self.manifest, **fields, "updated": time.time()})
 
     @contextlib.contextmanager
@@ -154,6 +205,7 @@ class Folder:
         return path.read_text() if path.exists() else None
 
     def metrics(self) -> Rows:
+        """Return a row for each iteration so far."""
         return read_rows(self.path / "metrics.parquet")
 
     def write_metrics(self, rows: Rows) -> None:
@@ -161,6 +213,7 @@ class Folder:
             write_table(self.path / "metrics.parquet", table_of(rows))
 
     def stress_tests(self) -> dict[str, Rows]:
+        """Return each stored test's points, under names such as ``levels-001``."""
         paths = sorted((self.path / "stress").glob("[!.]*.parquet"))
         return {path.stem: read_rows(path) for path in paths if path.stat().st_size}
 
@@ -168,7 +221,8 @@ class Folder:
         _write_arrays(self.path / "policy.npz", arrays)
 
     def policy(self) -> Arrays:
-        status = self.manifest["status"]
+        """Return the arrays that `TrainedPolicy.from_arrays` takes."""
+        status = self.status
         try:
             return _read_arrays(self.path / "policy.npz")
         except FileNotFoundError:

@@ -11,12 +11,17 @@ import sys
 import threading
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import filelock
 
 from rmdp_dist.tracking.folder import MANIFEST, Folder
 from rmdp_dist.tracking.store import experiment_id, open_client, without_password
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+    from rmdp_dist.tracking.view import View
 
 _PAUSE = 2.0
 
@@ -30,13 +35,13 @@ class Follower:
     def __init__(self, folder: str, uri: str, experiment: str, every: int) -> None:
         self._path, self._uri, self._name, self._every = Path(folder), uri, experiment, every
         self._root = Folder(self._path).root
-        self._client: Any = None
-        self._views: dict[Path, Any] = {}
+        self._client: MlflowClient | None = None
+        self._views: dict[Path, View] = {}
         self._stamps: dict[Path, object] = {}
         self._warned = False
 
     def _tracked(self) -> list[Folder]:
-        if self._root.manifest["kind"] != "sweep":
+        if self._root.record.kind != "sweep":
             return Folder.under(self._path, "run")
         return Folder.under(self._root.path, "sweep", "trial")
 
@@ -47,16 +52,16 @@ class Follower:
         from rmdp_dist.tracking.view import View
 
         for folder in self._tracked():
-            stamp, manifest = _stamp(folder), folder.manifest
-            abandoned = last and manifest["status"] == "running"
-            if manifest["status"] == "pending" or (
+            stamp, record = _stamp(folder), folder.record
+            abandoned = last and record.status == "running"
+            if record.status == "pending" or (
                 self._stamps.get(folder.path) == stamp and not abandoned
             ):
                 continue
             # A view that fails part-way is dropped, and its successor asks the store again.
             view = self._views.pop(folder.path, None)
             if view is None:
-                parent = self._root.mlflow_run_id if manifest["kind"] == "trial" else None
+                parent = self._root.mlflow_run_id if record.kind == "trial" else None
                 view = View(self._client, self._experiment, folder, parent, self._every)
             view.refresh(abandoned)
             self._views[folder.path], self._stamps[folder.path] = view, stamp

@@ -2,12 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 import filelock
 
 from rmdp_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 # No telemetry or catalogue download, no background workers, and no minutes of silent retries.
 QUIET = {
@@ -32,6 +35,7 @@ def embedded_uri(out: Path) -> str:
 
 
 def database_file(uri: str) -> Path | None:
+    """Return the file of a SQLite store, or None for any other kind."""
     return Path(unquote(uri.removeprefix(_SQLITE))) if uri.startswith(_SQLITE) else None
 
 
@@ -51,7 +55,8 @@ def without_password(uri: str) -> str:
     return uri if database_file(uri) or "@" not in rest else f"{scheme}://{rest.rpartition('@')[2]}"
 
 
-def open_client(uri: str) -> Any:
+def open_client(uri: str) -> "MlflowClient":
+    """Import MLflow with its outside calls off, and open the store, creating it if need be."""
     for name, value in QUIET.items():
         os.environ.setdefault(name, value)
     from mlflow import MlflowClient
@@ -66,7 +71,7 @@ def open_client(uri: str) -> Any:
     return client
 
 
-def experiment_id(client: Any, name: str) -> str:
+def experiment_id(client: "MlflowClient", name: str) -> str:
     """Find or create the experiment. A deleted one keeps its name, so a number is added."""
     from mlflow.exceptions import MlflowException
 

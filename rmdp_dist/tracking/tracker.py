@@ -9,22 +9,11 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pydantic import Field
-
 from rmdp_dist.errors import RmdpWarning
-from rmdp_dist.settings import Count, NonNegative, Settings, validated
 from rmdp_dist.tracking.folder import Folder
 from rmdp_dist.tracking.store import tracking_uri
 
 _LAST_PASS_LIMIT = 1800
-
-
-class Tracking(Settings):
-    enabled: bool = Field(True, description="Off, nothing is sent until `rmdp sync`.")
-    uri: str | None = Field(None, description="The MLflow store; `OUT/mlflow.db` by default.")
-    experiment: str | None = Field(None, max_length=200, description="The spec's name by default.")
-    every: Count = Field(1, description="Send every n-th iteration. Parquet keeps them all.")
-    wait: NonNegative = Field(10.0, description="Seconds to retry an absent store at the end.")
 
 
 @dataclass
@@ -37,16 +26,16 @@ class Tracked:
 def tracked(folder: Folder, force: bool = False) -> Iterator[Tracked]:
     """Keep MLflow up to date with ``folder`` during the block, and whole after it."""
     root = folder.root
-    manifest = root.manifest
-    settings = validated(Tracking, manifest.get("tracking", {}), "tracking")
-    if not force and not (settings.enabled and "tracking" in manifest):
+    record = folder.experiment
+    settings = record.tracking
+    if not force and not settings.enabled:
         yield Tracked(None)
         return
-    outcome = Tracked(tracking_uri(root.path.parent, settings.uri, manifest.get("tracking_uri")))
+    outcome = Tracked(tracking_uri(root.path.parent, settings.uri, record.tracking_uri))
     request = {
         "folder": str(folder.path),
         "uri": outcome.uri,
-        "experiment": settings.experiment or manifest["name"],
+        "experiment": settings.experiment or record.name,
         "every": settings.every,
         "patience": settings.wait,
     }

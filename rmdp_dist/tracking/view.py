@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 
 from rmdp_dist.files import write_text
+from rmdp_dist.results.summary import numbers_in
 from rmdp_dist.tracking.folder import Folder
+from rmdp_dist.tracking.records import Record
 
 _STATUS = {
     "running": "RUNNING",
@@ -27,19 +29,17 @@ def _key(name: str) -> str:
     return re.sub(r"\.{2,}", ".", re.sub(r"[^\w.\- /]", "_", name))[:250]
 
 
-def _points(
-    folder: Folder, manifest: dict[str, Any], every: int
-) -> Iterator[tuple[str, int, Any, float]]:
+def _points(folder: Folder, record: Record, every: int) -> Iterator[tuple[str, int, object, float]]:
     """Yield each metric's key, step, value and time."""
-    rows, now = folder.metrics(), manifest.get("updated", manifest["created"])
+    rows, now = folder.metrics(), record.updated or record.created
     for row in rows:
-        if row["iteration"] % every == 0 or (row is rows[-1] and manifest["status"] != "running"):
+        if row["iteration"] % every == 0 or (row is rows[-1] and record.status != "running"):
             for name, value in row.items():
                 if name not in _AXES:
-                    yield name, row["iteration"], value, row.get("timestamp", now)
-    if manifest["status"] in ("finished", "stopped"):
-        for name, value in manifest.get("summary", {}).items():
-            yield name, rows[-1]["iteration"] if rows else 0, value, now
+                    yield name, int(row["iteration"]), value, row.get("timestamp", now)
+    if record.status in ("finished", "stopped"):
+        for name, value in numbers_in(record.summary).items():
+            yield name, int(rows[-1]["iteration"]) if rows else 0, value, now
     for test, points in folder.stress_tests().items():
         for step, point in enumerate(points):
             for name in point.keys() & {"mean", "min", "max", "success"}:
@@ -59,19 +59,17 @@ class View:
     """Finds its run by the folder's id and asks what it holds, so a restart repeats no step."""
 
     def __init__(
-        self, client: Any, experiment: str, folder: Folder, parent: str | None, every: int
+        self, client: MlflowClient, experiment: str, folder: Folder, parent: str | None, every: int
     ) -> None:
         self._client, self._folder, self._every = client, folder, every
-        manifest = folder.manifest
-        uid = re.sub(r"[^0-9a-f]", "", manifest["uid"])
+        record = folder.record
+        uid = re.sub(r"[^0-9a-f]", "", record.uid)
         found = client.search_runs([experiment], f"tags.`rmdp.uid` = '{uid}'", max_results=1)
-        tags = {"rmdp.uid": uid, "rmdp.kind": manifest["kind"], "rmdp.folder": str(folder.path)}
+        tags = {"rmdp.uid": uid, "rmdp.kind": record.kind, "rmdp.folder": str(folder.path)}
         tags |= {"mlflow.parentRunId": parent} if parent else {}
-        started = int(1000 * manifest.get("started", manifest["created"]))
+        started = int(1000 * (record.started or record.created))
         run = (
-            found[0]
-            if found
-            else client.create_run(experiment, started, tags, manifest["title"][:250])
+            found[0] if found else client.create_run(experiment, started, tags, record.title[:250])
         )
         self.run_id: str = run.info.run_id
         write_text(folder.path / ".mlflow-run", self.run_id)
@@ -82,9 +80,7 @@ class View:
             for key in run.data.metrics
             for point in client.get_metric_history(self.run_id, key)
         }
-        wanted = {
-            _key(name): str(value)[:6000] for name, value in manifest.get("params", {}).items()
-        }
+        wanted = {_key(name): str(value)[:6000] for name, value in record.params.items()}
         params = [
             Param(name, value) for name, value in wanted.items() if name not in run.data.params
         ]
@@ -93,8 +89,8 @@ class View:
 
     def refresh(self, abandoned: bool) -> None:
         """``abandoned`` says that nothing trains here any more, whatever the manifest says."""
-        manifest, metrics = self._folder.manifest, []
-        for name, step, value, seconds in _points(self._folder, manifest, self._every):
+        record, metrics = self._folder.record, []
+        for name, step, value, seconds in _points(self._folder, record, self._every):
             if (
                 isinstance(value, int | float)
                 and math.isfinite(value)
@@ -105,16 +101,14 @@ class View:
         for first in range(0, len(metrics), _BATCH):
             self._client.log_batch(self.run_id, metrics=metrics[first : first + _BATCH])
 
-        status = (
-            "interrupted" if abandoned and manifest["status"] == "running" else manifest["status"]
-        )
+        status = "interrupted" if abandoned and record.status == "running" else record.status
         if status != "running":
-            self._upload(manifest["kind"])
+            self._upload(record.kind)
             self._client.set_tag(self.run_id, "rmdp.status", status)
-            if manifest.get("error"):
-                self._client.set_tag(self.run_id, "rmdp.error", manifest["error"][-5000:])
+            if record.error:
+                self._client.set_tag(self.run_id, "rmdp.error", record.error[-5000:])
             self._client.set_terminated(
-                self.run_id, _STATUS[status], int(1000 * manifest.get("updated", 0)) or None
+                self.run_id, _STATUS[status], int(1000 * (record.updated or 0)) or None
             )
         elif self._status != "RUNNING":
             self._client.update_run(self.run_id, "RUNNING")

@@ -1,15 +1,16 @@
 """From a spec's ``ambiguity`` section to the set of a problem's parameters."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.errors import InputError, suggestion
-from rmdp_dist.settings import NonNegative, Number, Settings
-from rmdp_dist.transitions.sets import Box, ParameterSet, Product, Weights, ball
+from rmdp_dist.mirror.regions import Box, ParameterSet, ball
+from rmdp_dist.settings import Data, NonNegative, Number, Settings
+from rmdp_dist.transitions.sets import Product, Weights
 
 
 class ParameterAmbiguity(Settings):
@@ -33,7 +34,7 @@ class ParameterAmbiguity(Settings):
         return self
 
 
-def with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+def with_defaults(given: Mapping[str, object], defaults: Mapping[str, object]) -> Data:
     """Fill in a problem's usual ambiguity, unless the user has chosen another kind of set."""
     usual = defaults.get("set", "ranges")
     chosen = given.get("set", "ranges" if given.get("ranges") else usual)

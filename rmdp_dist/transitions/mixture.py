@@ -27,6 +27,8 @@ class Component(Settings):
 
 
 class Mixture(Settings):
+    """Gaussian components whose means are linear in the features, and whose weights sum to 1."""
+
     components: Annotated[list[Component], Field(min_length=1)]
 
     @model_validator(mode="after")

@@ -23,6 +23,7 @@ def pack(features: list[RadialFeature]) -> Floats:
 
 @inline
 def radial(packed: Floats, state: Floats, action: float, out: Floats) -> None:
+    """Write each feature's value for one state and action to ``out``."""
     size = len(state)
     for k in range(len(out)):
         at = k * (size + 2)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import rmdp_dist
-from rmdp_dist.experiment.sections import Sweep
-from rmdp_dist.experiment.space import Space
+from rmdp_dist.spec.sections import Sweep
+from rmdp_dist.sweeps.space import Space
 from rmdp_dist.tracking.folder import Folder
 from tests.support import EXAMPLES
 from tests.support.runs import GARNET, HERE, SHORT, mlflow_runs, steps_of, weights_of

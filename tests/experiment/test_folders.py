@@ -12,9 +12,8 @@ import pytest
 from pyarrow import parquet
 
 import rmdp_dist
-from rmdp_dist import InputError
+from rmdp_dist import IncompleteError, InputError
 from rmdp_dist.errors import RmdpWarning
-from rmdp_dist.results import IncompleteError
 from rmdp_dist.tracking.folder import Folder
 from tests.support import EXAMPLES, ROOT
 from tests.support.runs import GARNET, HERE, SHORT, invoke, weights_of
@@ -237,3 +236,49 @@ def test_a_sweep_of_format_1_still_opens(tmp_path):
     assert len(ranked) == 3 and ranked[0]["mean"] == pytest.approx(0.4559505104877992)
     (again,) = rmdp_dist.run(stored / "best.yaml", HERE, tmp_path).runs
     assert again.gap == pytest.approx(ranked[0]["mean"])
+
+
+def test_a_record_with_a_wrong_field_is_refused_by_name_and_unknown_fields_are_kept(tmp_path):
+    folder = Folder(Path(rmdp_dist.run(GARNET, HERE, tmp_path).runs[0].dir))
+    folder.update(added_later=[1])
+    folder.update(status="finished")
+    assert folder.manifest["added_later"] == [1] and folder.run.seed == 0
+    folder.update(seed="first")
+    with pytest.raises(InputError, match=r"run\.json is damaged: seed"):
+        rmdp_dist.compare(tmp_path, tmp_path)
+
+
+def test_an_exact_run_on_the_entropy_kernel_is_stress_tested(tmp_path):
+    spec = {**GARNET, "ambiguity": {"set": "entropy"}, "method": {"iterations": 5}}
+    (run,) = rmdp_dist.run(spec, HERE, tmp_path).runs
+    (tests,) = rmdp_dist.evaluate(run.dir, over=["levels", "corners", "grid", "search"]).runs
+    assert tests.search[0]["mean"] == pytest.approx(run.worst_case)
+    assert tests.levels[0]["mean"] == pytest.approx(run.nominal)
+    assert len(tests.corners) == 14 and len(tests.grid) == 13  # of 25, within the L1 ball
+    assert max(row["mean"] for row in tests.corners + tests.grid) <= run.worst_case + 1e-9
+    assert invoke("evaluate", run.dir).exit_code == 0
+
+
+def test_a_rectangular_set_refuses_the_tests_that_it_cannot_run(tmp_path):
+    (run,) = rmdp_dist.run(GARNET, HERE, tmp_path).runs
+    for over in (["levels", "corners"], ["grid"]):
+        with pytest.raises(InputError, match="corners and grid need named parameters"):
+            rmdp_dist.evaluate(run.dir, over=over)
+    (tests,) = rmdp_dist.evaluate(run.dir, over=["search"]).runs
+    assert tests.search[0]["mean"] == pytest.approx(run.worst_case) and "levels" not in tests
+
+
+def test_a_run_that_stops_by_its_iterations_succeeds_without_claiming_to_converge(tmp_path):
+    done = invoke(
+        "run",
+        "garnet",
+        "method={stop: iterations, iterations: 2}",
+        "seeds=[0]",
+        "resources.samplers=0",
+        "tracking.enabled=false",
+        "--out",
+        tmp_path,
+        "--json",
+    )
+    assert done.exit_code == 0 and "without converging" in done.stderr
+    assert not any(run["converged"] for run in json.loads(done.stdout)["runs"])

@@ -2,13 +2,13 @@ import pytest
 
 import rmdp_dist
 from rmdp_dist import InputError
-from rmdp_dist.experiment.learner import check
-from rmdp_dist.experiment.overrides import overlay
-from rmdp_dist.experiment.run_spec import resolve
-from rmdp_dist.experiment.running import checked_arms, gather_inputs
-from rmdp_dist.experiment.spec import Spec, bundled_pipelines
-from rmdp_dist.experiment.trials import Plan
-from rmdp_dist.experiment.yaml_text import dump_yaml, load_yaml
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.overrides import overlay
+from rmdp_dist.spec.run_spec import resolve
+from rmdp_dist.spec.source import Spec, bundled_pipelines
+from rmdp_dist.spec.yaml_text import dump_yaml, load_yaml
+from rmdp_dist.sweeps.plan import Plan
+from rmdp_dist.training.checking import check, checked_arms
 from tests.support.runs import invoke
 
 BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
@@ -94,7 +94,7 @@ def test_overrides_reach_every_arm():
 @pytest.mark.parametrize("name", bundled_pipelines())
 def test_every_pipeline_is_valid_and_its_resolved_spec_resolves_to_itself(name):
     spec = Spec.load(name)
-    for job in checked_arms(spec, inputs := gather_inputs(spec)).values():
+    for job in checked_arms(spec, inputs := Inputs.named_in(spec)).values():
         written = dump_yaml(job.spec.to_data())
         assert resolve(load_yaml(written, name)[0]) == job.spec
         assert check(job) == (name in ("cartpole", "gym-cartpole", "gym-pendulum"))

@@ -1,10 +1,15 @@
 """Sampled gradients against finite differences of exact values."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from rmdp_dist.montecarlo.ascent import paired_gradients
+from rmdp_dist.montecarlo.critic import critic_for
+from rmdp_dist.montecarlo.estimators import PolicyGradient, TransitionGradient
 from rmdp_dist.montecarlo.simulator import Request
+from rmdp_dist.problems import TRUNCATED
 from rmdp_dist.transitions.mixture import mixture_score
 from tests.support.exact import dense_objective, slopes
 from tests.support.grid import exact_cost, softmax_policy
@@ -22,9 +27,9 @@ def assert_unbiased(estimates, exact):
 
 
 def sampled(task, weights, point, which, count=1024, **more):
-    requests = [
-        Request((5, batch), count, weights, point, which, **more) for batch in range(BATCHES)
-    ]
+    kind = PolicyGradient if which == "policy" else TransitionGradient
+    estimator = replace(kind.of(task.training.method), **more)
+    requests = [Request((5, batch), count, weights, point, estimator) for batch in range(BATCHES)]
     return np.array([sample.gradient for sample in task.training.sampling.draw(requests)])
 
 
@@ -129,3 +134,29 @@ def test_both_gradients_on_a_tabular_model_with_the_entropy_kernel(kind):
         sampled(task, weights, point, "policy", 4096) @ tangent,
         slopes(lambda w: cost(w, point), weights) @ tangent,
     )
+
+
+@pytest.mark.parametrize("trace", [0.3, 0.9])
+def test_a_trace_below_one_weights_the_scores_by_discounted_sums_of_td_errors(trace):
+    """The definition, A_t = sum over k of (gamma lambda)^k delta_(t+k), one episode at a time."""
+    method = {"baseline": "learned", "trace": trace}
+    task = task_of(
+        {"problem": {"kind": "cartpole", "horizon": 18, "discount": 0.9}, "method": method}
+    )
+    critic, statuses = np.random.default_rng(0).normal(size=64), set()
+    estimator = replace(PolicyGradient.of(task.training.method), critic=critic)
+    features, weights = critic_for((1.0,) * 4).features, task.state.weights
+    for seed in range(8):
+        (sample,) = task.simulator(
+            [Request((seed,), 1, weights, np.zeros(4), estimator, keep_steps=True)]
+        )
+        steps, following = sample.steps, features(sample.steps.after) @ critic
+        statuses.add(status := sample.episodes.status[0])
+        following[-1] *= status == TRUNCATED
+        errors = steps.cost + 0.9 * following - features(steps.before) @ critic
+        factors = [errors[t:] @ (0.9 * trace) ** np.arange(len(errors) - t) for t in steps.time]
+        expected = task.simulator.policy.score(
+            weights, steps.before, steps.action, np.array(factors)
+        )
+        assert sample.gradient == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
+    assert len(statuses) == 2

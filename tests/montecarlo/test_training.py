@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import rmdp_dist
 from rmdp_dist.montecarlo.sampling import Phase
 from rmdp_dist.montecarlo.simulator import Request
-from rmdp_dist.transitions.entropy import EntropyAmbiguity, EntropyKernel
+from rmdp_dist.tabular.entropy import EntropyAmbiguity, EntropyKernel
 from tests.support.exact import dense_objective
 from tests.support.grid import ACTIONS, GRID, exact_cost, exact_worst_case, softmax_policy
 from tests.support.runs import BRIEF, HERE, task_of
@@ -62,7 +62,7 @@ def test_the_per_step_form_is_the_printed_box():
         shares = np.exp(features @ theta)
         theta = theta - 0.01 * weighted * (zeta(s, a) - shares @ features / shares.sum())
     list(task.iterations())
-    assert task.state.adversaries[0] == pytest.approx(eta) and task.state.weights == pytest.approx(
+    assert task.nature.points[0] == pytest.approx(eta) and task.state.weights == pytest.approx(
         theta
     )
 
@@ -87,10 +87,10 @@ def test_mctma_finds_the_worst_kernel_without_leaving_the_set(update):
         }
     )
     for _ in task.iterations():
-        assert np.abs(task.state.adversaries[0] - [-2, 3.5]).sum() <= 15 + 1e-9
+        assert np.abs(task.nature.points[0] - [-2, 3.5]).sum() <= 15 + 1e-9
     policy = softmax_policy(task.state.weights)
     assert task.state.weights.tolist() == [1, 1]
-    assert exact_cost(policy, task.state.adversaries) > (
+    assert exact_cost(policy, task.nature.points) > (
         0.99 if update == "batch" else 0.8
     ) * exact_worst_case(policy)
 
@@ -116,8 +116,8 @@ def test_kl_steps_on_mixture_weights_in_two_dimensions_reach_the_costlier_compon
         }
     )
     list(task.iterations())
-    assert task.state.adversaries[0, 4:] == pytest.approx([0.2, 0.8])
-    assert np.linalg.norm(task.state.adversaries[0, :4] - [-3, -3, 3, 3]) == pytest.approx(1)
+    assert task.nature.points[0, 4:] == pytest.approx([0.2, 0.8])
+    assert np.linalg.norm(task.nature.points[0, :4] - [-3, -3, 3, 3]) == pytest.approx(1)
 
 
 def test_sampled_and_exact_training_agree_on_the_entropy_kernel(tmp_path):
@@ -154,13 +154,51 @@ def test_the_set_grows_and_the_best_checkpoint_is_kept():
     )
     simulator = task.training.sampling.source
     task.training.sampling.source = lambda blocks: faced.extend(blocks) or simulator(blocks)
-    history = [(task.state.best_cost, task.state.weights) for _ in task.iterations()]
+    history = [(task.selection.best_cost, task.state.weights) for _ in task.iterations()]
     reach = [
         np.abs(block.parameters[:, 1]).max() for block in faced if block.key[2] == Phase.ADVERSARY
     ][::2]
     assert reach == pytest.approx([0.001 * min(t + 1, 10) for t in range(12)])
     assert any(
-        cost == task.state.best_cost and (weights == task.state.output).all()
+        cost == task.selection.best_cost and (weights == task.output).all()
         for cost, weights in history
     )
     assert [cost for cost, _ in history] == sorted((cost for cost, _ in history), reverse=True)
+
+
+def test_domain_randomisation_draws_each_episode_evenly_from_the_growing_set():
+    method = {"kind": "domain_randomisation", "iterations": 4, "adversary": {"warmup": 1}}
+    ranges = {"mean_1": [8, 12], "mean_2": [15, 24]}
+    task, faced = (
+        task_of({"problem": "stock", "ambiguity": {"ranges": ranges}, "method": method}),
+        [],
+    )
+    simulator = task.training.sampling.source
+    task.training.sampling.source = lambda blocks: faced.append(blocks) or simulator(blocks)
+    list(task.iterations())
+    first, *later = (np.vstack([block.parameters for block in blocks]) for blocks in faced)
+    drawn = np.vstack(later)
+    assert len(faced) == 4 and len(np.unique(drawn[:, 0])) == 3 * 256
+    for rows, ends in ((first, [(9, 11), (16.5, 21)]), (drawn, ranges.values())):
+        for column, (low, high) in zip(rows.T, ends, strict=False):
+            assert stats.kstest(column, "uniform", (low, high - low)).pvalue > 1e-3
+
+
+def test_on_stock_randomisation_lies_between_the_nominal_and_the_robust_policy(tmp_path):
+    runs = rmdp_dist.run("stock", {**HERE, "seeds": [0], "method.iterations": 300}, tmp_path).runs
+    robust, nominal, randomised = runs
+    assert robust.worst_case_high < randomised.worst_case_low
+    assert randomised.worst_case_high < nominal.worst_case_low
+    assert (
+        nominal.nominal_high < randomised.nominal_low < randomised.nominal_high < robust.nominal_low
+    )
+
+
+def test_a_checkpoint_that_lacks_a_parts_fields_leaves_them_at_their_defaults():
+    first, second = (task_of({"problem": "stock", "method": {"iterations": 3}}) for _ in "ab")
+    list(first.iterations())
+    lacking = ("shares", "best_cost", "best_weights", "critic_sums", "adam_steps")
+    second.load({name: x for name, x in first.save().items() if name not in lacking})
+    saved = second.save()
+    assert saved["adam_steps"] == 3 and saved["shares"].tolist() == [0.25] * 4
+    assert np.array_equal(second.output, first.output)

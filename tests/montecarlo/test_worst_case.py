@@ -13,7 +13,6 @@ SPEC = {
 def test_the_search_finds_a_corner_that_fails_once_in_fifty():
     task = task_of(SPEC)
     found = [
-        search(task.training.sampling, task.simulator, (seed,), task.state.weights, task.evaluation)
-        for seed in range(10)
+        search(task.training, (seed,), task.state.weights, task.evaluation) for seed in range(10)
     ]
     assert np.prod(found, axis=1).mean() >= 0.9

@@ -7,7 +7,7 @@ import torch
 from torch.distributions import Categorical, Normal
 
 from rmdp_dist import InputError
-from rmdp_dist.montecarlo.adam import adam_step
+from rmdp_dist.montecarlo.adam import Adam
 from rmdp_dist.policies import Spaces, policy_class
 from rmdp_dist.policies.lanes import forward_in_lanes
 from rmdp_dist.policies.trained import TrainedPolicy
@@ -117,10 +117,11 @@ for index in (0, 2, 5, 7):
 
 
 def test_adam_from_plain_arrays_matches_torchs_optimiser():
-    weights, moments, parameter = np.ones(3), np.zeros(0), torch.ones(3, dtype=torch.float64)
+    weights, adam, parameter = np.ones(3), Adam(), torch.ones(3, dtype=torch.float64)
     optimiser = torch.optim.Adam([parameter], lr=0.1)
-    for taken, gradient in enumerate(np.random.default_rng(0).normal(size=(5, 3))):
-        weights, moments = adam_step(weights, gradient, moments, taken, 0.1, "cpu")
+    for gradient in np.random.default_rng(0).normal(size=(5, 3)):
+        adam = Adam().load({**adam.save(), "iteration": np.array(99)})
+        weights = adam.step(weights, gradient, 0.1)
         parameter.grad = torch.tensor(gradient)
         optimiser.step()
     assert weights == pytest.approx(parameter.numpy(), rel=1e-12)
@@ -133,10 +134,11 @@ def test_states_of_the_wrong_shape_are_refused():
 
 @pytest.mark.parametrize(("settings", "spaces"), CASES[:5])
 @pytest.mark.parametrize("count", [1, 17, 64])
-def test_the_rollouts_network_matches_torch(settings, spaces, count):
+def test_the_fast_network_matches_its_definition_and_torch(settings, spaces, count):
     policy, weights, states = build(settings, spaces)
     singles, states = policy.split(weights)[0].astype(np.float32), states[:count]
     ours = forward_in_lanes(singles, policy.sizes, policy.tanh, states, policy.scale)
+    assert ours == pytest.approx(policy.forward(singles, states), abs=1e-5)
     scaled = torch.tensor(states / policy.scale, dtype=torch.float32)
     assert ours == pytest.approx(
         policy.to_torch(weights).network(scaled).detach().numpy(), abs=1e-5

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import rmdp_dist
+from rmdp_dist.montecarlo.estimators import returns_to_go
 from rmdp_dist.montecarlo.simulator import Request
 from rmdp_dist.problems import TERMINATED, TRUNCATED
 from tests.support.runs import HERE, task_of
@@ -57,7 +58,7 @@ def test_the_cartpole_score_is_the_log_density_slope():
 def test_a_time_limit_is_not_a_fall():
     task, sample = cartpole_sample(np.zeros(4), 200, horizon=18, discount=0.9)
     episodes, steps = sample.episodes, sample.steps
-    returns = task.simulator.returns_to_go(steps, episodes)[steps.time == 0]
+    returns = returns_to_go(task.simulator.problem, steps, episodes)[steps.time == 0]
     at_limit = episodes.length == 18
     assert set(episodes.status[at_limit]) == {TERMINATED, TRUNCATED}
     assert returns == pytest.approx(

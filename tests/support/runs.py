@@ -12,11 +12,11 @@ from typer.testing import CliRunner
 
 from rmdp_dist import load_policy
 from rmdp_dist.cli import app
-from rmdp_dist.experiment.inputs import Inputs
-from rmdp_dist.experiment.run_spec import resolve
-from rmdp_dist.experiment.sampled_task import SampledTask
-from rmdp_dist.experiment.task import Job, in_this_process
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.run_spec import resolve
 from rmdp_dist.tracking.store import embedded_uri, open_client
+from rmdp_dist.training.sampled_task import SampledTask
+from rmdp_dist.training.task import Job, in_this_process
 
 HERE = {"resources.samplers": 0, "tracking.enabled": False}
 BRIEF = {"episodes": 64, "search_episodes": 8, "candidates": 1, "rounds": 1}

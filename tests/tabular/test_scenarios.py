@@ -6,6 +6,7 @@ from pyarrow import csv
 
 from rmdp_dist import InputError, read_model, solve
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
+from rmdp_dist.tabular.objectives import objective_of
 from tests.support import SHARED, needs_shared
 from tests.support.programs import optimum
 
@@ -66,7 +67,10 @@ def test_public_files_match_linear_programs(name, rect):
 @pytest.mark.parametrize("seed", range(3))
 def test_both_mirror_steps_match_cvxpy(seed, geometry):
     model, values = read_model(table := random_table(seed)), np.zeros(3)
-    ambiguity, policy = build_set(model, 0.8, TabularAmbiguity(rect="s")), model.uniform_policy()
+    ambiguity, policy = (
+        build_set(model, objective_of(0.8), TabularAmbiguity(rect="s")),
+        model.uniform_policy(),
+    )
     stepped = ambiguity.implicit_step(values, policy, 0.7, geometry).reshape(3, 3)
     mixtures = (
         ambiguity.ascend(values, policy, model.probability, 0.7, geometry)

@@ -4,9 +4,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rmdp_dist import InputError, evaluate_policy, from_arrays, garnet, read_model, solve
+from rmdp_dist import (
+    InputError,
+    evaluate_policy,
+    from_arrays,
+    from_gymnasium,
+    garnet,
+    read_model,
+    solve,
+)
 from rmdp_dist.errors import RmdpWarning
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
+from rmdp_dist.tabular.objectives import objective_of
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
 from tests.support import SHARED, needs_shared
@@ -77,7 +86,7 @@ def coin_costs(update):
     )
     solver = Solver(
         read_model(COIN).starting_at(0),
-        0.0,
+        objective_of(0.0),
         TabularAmbiguity(set="l1", rect="s", radius=0.4),
         method,
     )
@@ -104,10 +113,8 @@ def test_the_printed_step_cycles_where_the_implicit_one_converges():
         ("s", {"step": 5, "tolerance": "decreasing"}, 1e-6),
         ("s", {"inner": {"step": 10}}, 1e-6),
         ("s", {"inner": {"step": "growing", "geometry": "kl"}}, 1e-6),
-        ("s", {"update": "printed", "output": "printed"}, 2.0),
         ("sa", {"update": "printed"}, 1e-8),
         ("sa", {"update": "printed", "geometry": "kl", "inner": {"step": "linear"}}, 1e-6),
-        ("sa", {"softmax": True}, 0.3),
     ],
 )
 def test_each_form_of_drpmd_reaches_the_optimum(rect, options, tol):
@@ -115,6 +122,26 @@ def test_each_form_of_drpmd_reaches_the_optimum(rect, options, tol):
     found = solve(*problem, tol=tol, **options)
     assert found.converged
     assert found.objective == pytest.approx(solve(*problem, "rvi", 1e-10).objective, abs=tol)
+
+
+@pytest.mark.filterwarnings("ignore::rmdp_dist.errors.RmdpWarning")
+@pytest.mark.parametrize(
+    ("rect", "options", "gain", "last"),
+    [
+        ("s", {"update": "printed", "output": "printed"}, 3, 1e-3),
+        ("sa", {"softmax": True}, 8, 5e-3),
+    ],
+)
+def test_the_slow_forms_of_drpmd_close_in_at_their_sublinear_rates(rect, options, gain, last):
+    """Ten times the iterations cut the error by about sqrt(10) as printed, and 10 for softmax."""
+    model, *question = garnet(8, 4, 3, seed=2), 0.9, "l1", rect, 0.4
+    optimum, errors = solve(model, *question, "rvi", 1e-10).objective, []
+    for iterations in (10, 100, 1000):
+        found = solve(model, *question, iterations=iterations, **options)
+        own = evaluate_policy(model, found.policy, *question, tol=1e-10).objective
+        assert not found.converged and found.lower <= optimum < own <= found.upper
+        errors.append(own - optimum)
+    assert errors[0] > gain * errors[1] > gain**2 * errors[2] and errors[2] < last
 
 
 @pytest.mark.parametrize(("name", "rect"), [("l1", "sa"), ("l1", "s"), ("contamination", "sa")])
@@ -203,10 +230,59 @@ def test_wrong_arguments_are_named(options, message):
 def test_skipping_dominated_actions_changes_no_update(support):
     model, random = garnet(30, 8, 4, dense=True), np.random.default_rng(0)
     choice = TabularAmbiguity(radius={"low": 0.0, "high": 0.9}, support=support)
-    skipping, plain = build_set(model, 0.9, choice), build_set(model, 0.9, choice)
+    skipping, plain = (
+        build_set(model, objective_of(0.9), choice),
+        build_set(model, objective_of(0.9), choice),
+    )
     values = np.zeros(30)
     for size in np.tile([3, 1, 0.1, 0.01, 0, 0], 5):
         updated, policy = skipping.greedy(values)
         expected = plain.best_response(values)
         assert np.array_equal(updated, expected[0]) and np.array_equal(policy, expected[1])
         values = updated + size * random.normal(size=30)
+
+
+@pytest.mark.parametrize("stop", ["iterations", "change"])
+def test_converged_means_that_the_gap_is_met_whatever_stops_the_method(stop):
+    lake = from_gymnasium("FrozenLake-v1"), 0.99, "l1", "sa", 0.1
+    early = solve(*lake, "rvi", 0.5, stop=stop, iterations=2)
+    assert early.upper - early.lower > 0.5 and not early.converged
+    assert solve(*lake, stop="iterations", iterations=60).converged
+
+
+def test_a_solution_reads_like_its_json():
+    found = solve(model := garnet(6, 3, 3), 0.9, radius=0.4)
+    trusting = evaluate_policy(model, solve(model, 0.9).policy, 0.9, radius=0.4)
+    assert found["objective"] == found.objective and found["values"] is found.values
+    assert found.nominal_policy.worst_case == pytest.approx(trusting.objective, abs=1e-6)
+    assert found["nominal_policy"]["nominal"] == pytest.approx(trusting.nominal)
+    assert json.loads(json.dumps(dict(found)))["converged"] and "lower" in found
+    with pytest.raises(KeyError):
+        found["ambiguity"]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [[0.5, [0.25, 0.25], 0], ["a", "b", "c"], {0: "half", 1: 0.5}, {0: [1]}, {0: None}, {0, 1}],
+    ids=str,
+)
+def test_a_start_that_is_not_numbers_is_named(start):
+    with pytest.raises(InputError, match="start"):
+        solve(garnet(3, 2, 2), 0.9, start=start)
+
+
+@pytest.mark.parametrize("policy", [[[1, 0], [1]], {0: {0: "all"}}, "greedy"], ids=str)
+def test_a_policy_that_is_not_numbers_is_named(policy):
+    with pytest.raises(InputError, match="policy"):
+        evaluate_policy(garnet(3, 2, 2), policy, 0.9)
+
+
+@pytest.mark.parametrize("rect", ["sa", "s"])
+def test_values_that_are_changed_in_place_get_a_new_sweep(rect):
+    choice = TabularAmbiguity(rect=rect, radius=0.3)
+    used, fresh = (build_set(garnet(6, 3, 3), objective_of(0.9), choice) for _ in "ab")
+    values = np.zeros(6)
+    for sweep in (used.best_response, used.greedy):
+        sweep(values)
+        values += 40 * np.arange(6)
+        assert np.array_equal(sweep(values)[0], fresh.best_response(values.copy())[0])

@@ -1,8 +1,9 @@
 """Rectangular ambiguity sets."""
 
+from rmdp_dist.settings import Registry
 from rmdp_dist.tabular.sets.base import AmbiguitySet
 
-__all__ = ["SETS", "AmbiguitySet"]
+__all__ = ["SETS", "AmbiguitySet", "set_class"]
 
 # For each name, the class that has a budget for each pair and the one that has it for a state.
 SETS: dict[str, dict[str, str]] = {
@@ -15,3 +16,8 @@ SETS: dict[str, dict[str, str]] = {
     "contamination": {"sa": "boxes:Contamination"},
     "scenarios": {"sa": "scenarios:ScenarioPairs", "s": "scenarios:ScenarioStates"},
 }
+
+
+def set_class(name: str, rect: str) -> type[AmbiguitySet]:
+    """Return the class of a set in `SETS` with a budget for each pair (``sa``) or state (``s``)."""
+    return Registry[AmbiguitySet](AmbiguitySet, {}).find(f"{__name__}.{SETS[name][rect]}")

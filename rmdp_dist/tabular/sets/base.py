@@ -1,15 +1,32 @@
 """What the solvers ask of an ambiguity set."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Floats, Ints, nothing
 from rmdp_dist.compiled import leaf
 from rmdp_dist.mirror.simplex import Geometry, step_rows
 from rmdp_dist.tabular.model import Model
+from rmdp_dist.tabular.objectives import Objective
 from rmdp_dist.tabular.support import aim_spare_entries
+
+T = TypeVar("T")
+
+
+class Latest(Generic[T]):
+    """Remembers one sweep by a copy of its values, which a caller cannot change afterwards."""
+
+    _known: tuple[Floats, T] | None = None
+
+    def __call__(self, values: Floats, sweep: Callable[[], T]) -> T:
+        if self._known is None or not np.array_equal(self._known[0], values):
+            self._known = values.copy(), sweep()
+        return self._known[1]
 
 
 @dataclass(eq=False)
@@ -17,14 +34,19 @@ class AmbiguitySet(ABC):
     """A rectangular set of kernels. Below, z stands for  c + gamma v(s')."""
 
     model: Model
-    discount: float
+    objective: Objective
+    radius: Floats = field(default_factory=nothing)  # for each pair, or state if actions share it
     threads: int = field(default=1, kw_only=True)
     spare_pairs: Ints | None = field(default=None, kw_only=True)
 
-    geometries = ("euclidean", "kl")  # of `ascend`
+    geometries: ClassVar[tuple[Geometry, ...]] = ("euclidean", "kl")  # of `ascend`
     couples_actions = False
     leaves_choice = True  # whether it holds more than one kernel
     exactly_greedy = True  # whether `best_response` is exact to rounding error
+
+    @property
+    def discount(self) -> float:
+        return self.objective.discount
 
     @abstractmethod
     def maximise(
@@ -92,8 +114,11 @@ def _least(starts: Ints, pair_values: Floats, values: Floats, policy: Floats) ->
 class PairSet(AmbiguitySet):
     """An (s,a)-rectangular set: nature answers each action apart, whatever the policy."""
 
-    _known: tuple[Floats, Floats] | None = None
     _floors: tuple[Floats, Floats, Floats] | None = None  # values, pair values, their least
+
+    @cached_property
+    def _latest(self) -> Latest[Floats]:
+        return Latest()
 
     @abstractmethod
     def pair_values(self, values: Floats, wanted: Floats | None, kernel: Floats | None) -> Floats:
@@ -101,9 +126,7 @@ class PairSet(AmbiguitySet):
 
     def _all_pair_values(self, values: Floats) -> Floats:
         """The certificate and the policy step ask for the same sweep in turn."""
-        if self._known is None or self._known[0] is not values:
-            self._known = values, self.pair_values(values, None, None)
-        return self._known[1]
+        return self._latest(values, lambda: self.pair_values(values, None, None))
 
     def maximise(
         self, values: Floats, policy: Floats, kernel: Floats, everywhere: bool = False
@@ -133,7 +156,7 @@ class PairSet(AmbiguitySet):
             exact = self.pair_values(values, open_.astype(float), None)
             floors = np.where(open_, exact, floors + change.min())
         updated, policy = self._best(floors)
-        self._floors = values, floors, updated
+        self._floors = values.copy(), floors, updated.copy()
         return updated, policy
 
     def _best(self, pair_values: Floats) -> tuple[Floats, Floats]:

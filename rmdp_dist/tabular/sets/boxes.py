@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import implements, inline
 from rmdp_dist.mirror.simplex import project_box
 from rmdp_dist.tabular.sets.ranking import arrange, take
-from rmdp_dist.tabular.sets.shapes import Row, maximise_row, penalised_step
+from rmdp_dist.tabular.sets.shapes import Row, Shape, maximise_row, penalised_step
 from rmdp_dist.tabular.sets.sweeps import PairSweeps
 
 
@@ -55,20 +55,21 @@ def _step(shape: Bounds, row: Row, price: float, kl: bool) -> float:
 
 class Interval(PairSweeps):
     @cached_property
-    def bounds(self) -> tuple[Any, Any]:
+    def bounds(self) -> tuple[Floats, Floats]:
+        assert self.model.lower is not None and self.model.upper is not None
         return self.model.lower, self.model.upper
 
     @cached_property
     def budget(self) -> Floats:
         return np.ones(self.model.pairs)  # the bounds are the whole constraint
 
-    def shape(self, size: int) -> Any:
+    def shape(self, size: int) -> Shape:
         return Bounds(*self.bounds, np.empty(size), np.empty(size, np.int64))
 
 
 class Contamination(Interval):
     @cached_property
-    def bounds(self) -> tuple[Any, Any]:
+    def bounds(self) -> tuple[Floats, Floats]:
         radius = self.model.by_entry(np.minimum(self.radius, 1))
         lower = (1 - radius) * self.model.probability
         return lower, lower + radius
@@ -76,6 +77,6 @@ class Contamination(Interval):
 
 class LinfPairs(Interval):
     @cached_property
-    def bounds(self) -> tuple[Any, Any]:
+    def bounds(self) -> tuple[Floats, Floats]:
         nominal, radius = self.model.probability, self.model.by_entry(self.radius)
         return np.maximum(nominal - radius, 0), nominal + radius

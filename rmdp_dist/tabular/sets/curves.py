@@ -3,13 +3,15 @@
 Each action has a concave curve: its worst value as a function of the budget spent on it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import generic, inline, leaf
 from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import to_dual
 from rmdp_dist.tabular.sets.shapes import Row, normalise, span
+
+Curves = tuple[object, ...]  # a named tuple whose class picks the bodies, as a shape's does
 
 
 class State(NamedTuple):
@@ -45,26 +47,26 @@ def pulled(pull: Pull, level: float) -> float:
 
 
 @generic
-def share_budget(curves: Any, state: State, policy: Floats) -> float:
+def share_budget(curves: Curves, state: State, policy: Floats) -> float:
     """Write the kernel that is worst for ``policy`` to ``state.out``, and return its value."""
     raise NotImplementedError
 
 
 @generic
-def equalise(curves: Any, state: State, policy: Floats) -> float:
+def equalise(curves: Curves, state: State, policy: Floats) -> float:
     """Return the level to which the budget can raise every action; write the optimal policy."""
     raise NotImplementedError
 
 
 @generic
-def survey(curves: Any, state: State) -> None:
+def survey(curves: Curves, state: State) -> None:
     """Get ready for `respond` at a new state."""
     raise NotImplementedError
 
 
 @generic
 def respond(
-    curves: Any, state: State, action: int, pull: Pull, price: float
+    curves: Curves, state: State, action: int, pull: Pull, price: float
 ) -> tuple[float, float]:
     """Return an action's probability and budget, where probability * marginal gain = ``price``."""
     raise NotImplementedError
@@ -72,7 +74,7 @@ def respond(
 
 @leaf
 def implicit_step(
-    curves: Any, state: State, old: Floats, step: float, optimum: float, kl: bool, new: Floats
+    curves: Curves, state: State, old: Floats, step: float, optimum: float, kl: bool, new: Floats
 ) -> None:
     """Search for the simplex's multiplier, and for each value of it the budget's price.
 

@@ -1,14 +1,28 @@
 """Compiled loops over a range of pairs or states. They allocate nothing and release the GIL."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import inline, leaf
 from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import to_dual
 from rmdp_dist.tabular.model import Rows
-from rmdp_dist.tabular.sets.curves import State, equalise, implicit_step, row_of, share_budget
-from rmdp_dist.tabular.sets.shapes import Row, maximise_row, penalised_step, span, start_at_nominal
+from rmdp_dist.tabular.sets.curves import (
+    Curves,
+    State,
+    equalise,
+    implicit_step,
+    row_of,
+    share_budget,
+)
+from rmdp_dist.tabular.sets.shapes import (
+    Row,
+    Shape,
+    maximise_row,
+    penalised_step,
+    span,
+    start_at_nominal,
+)
 
 
 class Sweep(NamedTuple):
@@ -55,7 +69,7 @@ def _loaded_state(sweep: Sweep, s: int, kernel: Floats, wanted: Floats) -> State
 
 @leaf
 def maximise_pairs(
-    shape: Any, sweep: Sweep, wanted: Floats, kernel: Floats, no_knots: Floats, result: Floats
+    shape: Shape, sweep: Sweep, wanted: Floats, kernel: Floats, no_knots: Floats, result: Floats
 ) -> None:
     starts = sweep.rows.entry_starts
     for pair in range(sweep.first, sweep.last):
@@ -69,7 +83,7 @@ def maximise_pairs(
 
 @leaf
 def maximise_states(
-    curves: Any, sweep: Sweep, policy: Floats, kernel: Floats, result: Floats
+    curves: Curves, sweep: Sweep, policy: Floats, kernel: Floats, result: Floats
 ) -> None:
     for s in range(sweep.first, sweep.last):
         own = policy[sweep.rows.pair_starts[s] : sweep.rows.pair_starts[s + 1]]
@@ -80,7 +94,7 @@ def maximise_states(
 
 
 @leaf
-def equalise_states(curves: Any, sweep: Sweep, policy: Floats, result: Floats) -> None:
+def equalise_states(curves: Curves, sweep: Sweep, policy: Floats, result: Floats) -> None:
     for s in range(sweep.first, sweep.last):
         own = policy[sweep.rows.pair_starts[s] : sweep.rows.pair_starts[s + 1]]
         if len(own):
@@ -91,7 +105,7 @@ def equalise_states(curves: Any, sweep: Sweep, policy: Floats, result: Floats) -
 
 @leaf
 def step_policies(
-    curves: Any, sweep: Sweep, old: Floats, optimum: Floats, step: float, kl: bool, new: Floats
+    curves: Curves, sweep: Sweep, old: Floats, optimum: Floats, step: float, kl: bool, new: Floats
 ) -> None:
     for s in range(sweep.first, sweep.last):
         first, last = sweep.rows.pair_starts[s], sweep.rows.pair_starts[s + 1]
@@ -109,7 +123,7 @@ def step_policies(
 
 
 @leaf
-def _step_group(shape: Any, state: State, kl: bool) -> None:
+def _step_group(shape: Shape, state: State, kl: bool) -> None:
     """Raise the budget's price until the rows, whose z holds dual coordinates, fit in it."""
     low, high = span(state.z)
     search, spent = begin(0.0, 0.1 * (high - low) + 0.01, 0.0, 1e300, 1e-14 * state.budget), 0.0
@@ -125,7 +139,7 @@ def _step_group(shape: Any, state: State, kl: bool) -> None:
 
 @leaf
 def step_kernels(
-    shape: Any, sweep: Sweep, groups: Ints, steps: Floats, old: Floats, kl: bool, new: Floats
+    shape: Shape, sweep: Sweep, groups: Ints, steps: Floats, old: Floats, kl: bool, new: Floats
 ) -> None:
     """Take TMA's step in each group of pairs that share a budget, with a step for each pair."""
     for g in range(sweep.first, sweep.last):

@@ -1,13 +1,13 @@
 """KL balls:  KL(p, nominal) <= budget. Nature keeps to the nominal support."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.compiled import implements, leaf
 from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import project_simplex, softmax
-from rmdp_dist.tabular.sets.shapes import Row, maximise_row, normalise, penalised_step, tilt
+from rmdp_dist.tabular.sets.shapes import Row, Shape, maximise_row, normalise, penalised_step, tilt
 from rmdp_dist.tabular.sets.smooth import tilt_to_budget
 from rmdp_dist.tabular.sets.sweeps import PairSweeps, SmoothSweeps
 
@@ -90,7 +90,7 @@ def _step(shape: Divergence, row: Row, price: float, kl: bool) -> float:
 
 
 class _KL:
-    def shape(self, size: int) -> Any:
+    def shape(self, size: int) -> Shape:
         return Divergence(0)
 
 

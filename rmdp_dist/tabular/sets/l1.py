@@ -6,7 +6,7 @@ homotopy of Ho, Petrik and Wiesemann).
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from rmdp_dist.tabular.model import Model
 from rmdp_dist.tabular.sets.ranking import arrange, take
 from rmdp_dist.tabular.sets.shapes import (
     Row,
+    Shape,
     mark,
     maximise_row,
     normalise,
@@ -146,7 +147,7 @@ def _step_weighted(shape: Weighted, row: Row, price: float, kl: bool) -> float:
 class _L1:
     model: Model
 
-    def shape(self, size: int) -> Any:
+    def shape(self, size: int) -> Shape:
         if self.model.weight is not None:
             return Weighted(self.model.weight)
         return Plain(np.empty(size), np.empty(size, np.int64))

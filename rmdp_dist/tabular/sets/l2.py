@@ -1,12 +1,12 @@
 """L2 balls. The distance here is the squared norm, so the budget is the squared radius."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.compiled import implements, inline
-from rmdp_dist.mirror.simplex import project_simplex
-from rmdp_dist.tabular.sets.shapes import Row, maximise_row, penalised_step, span, tilt
+from rmdp_dist.mirror.simplex import Geometry, project_simplex
+from rmdp_dist.tabular.sets.shapes import Row, Shape, maximise_row, penalised_step, span, tilt
 from rmdp_dist.tabular.sets.smooth import tilt_to_budget
 from rmdp_dist.tabular.sets.sweeps import PairSweeps, SmoothSweeps
 
@@ -47,13 +47,13 @@ def _step(shape: Sphere, row: Row, price: float, kl: bool) -> float:
 
 class _L2:
     radius: Floats
-    geometries: Any = ("euclidean",)
+    geometries: ClassVar[tuple[Geometry, ...]] = ("euclidean",)
 
     @cached_property
     def budget(self) -> Floats:
         return self.radius**2
 
-    def shape(self, size: int) -> Any:
+    def shape(self, size: int) -> Shape:
         return Sphere(0)
 
 

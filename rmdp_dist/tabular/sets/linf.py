@@ -6,7 +6,7 @@ dry and the pivot moves towards the front.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,14 @@ from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import project_box
 from rmdp_dist.tabular.sets.boxes import fill_costliest_first
 from rmdp_dist.tabular.sets.ranking import arrange, take
-from rmdp_dist.tabular.sets.shapes import Row, mark, maximise_row, penalised_step, start_at_nominal
+from rmdp_dist.tabular.sets.shapes import (
+    Row,
+    Shape,
+    mark,
+    maximise_row,
+    penalised_step,
+    start_at_nominal,
+)
 from rmdp_dist.tabular.sets.sweeps import PiecewiseSweeps
 
 
@@ -94,7 +101,7 @@ def _step(shape: Cube, row: Row, price: float, kl: bool) -> float:
 
 
 class LinfStates(PiecewiseSweeps):
-    geometries = ("euclidean",)  # type: ignore[assignment]
+    geometries = ("euclidean",)
 
-    def shape(self, size: int) -> Any:
+    def shape(self, size: int) -> Shape:
         return Cube(*np.empty((3, size)), *np.empty((2, size), np.int64))

@@ -7,10 +7,10 @@ import numpy as np
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.compiled import leaf
+from rmdp_dist.compiled.threads import in_parallel
 from rmdp_dist.mirror.simplex import Geometry
 from rmdp_dist.tabular.model import Rows
 from rmdp_dist.tabular.sets.base import PairSet
-from rmdp_dist.threads import in_parallel
 
 
 @leaf
@@ -29,7 +29,6 @@ def _product(
 class Nominal(PairSet):
     """Every kernel that the solvers hold is the model's own array, which nothing writes to."""
 
-    radius: Floats | None = None  # not used
     leaves_choice = False
 
     def first_kernel(self, geometry: Geometry) -> Floats:

@@ -4,7 +4,7 @@ Curves are traced only for the actions that turn out to matter.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import implements, inline, leaf
@@ -23,6 +23,7 @@ from rmdp_dist.tabular.sets.shapes import (
     GAIN,
     LEVEL,
     SPENT,
+    Shape,
     maximise_row,
     normalise,
     start_at_nominal,
@@ -32,7 +33,7 @@ _UNTRACED = -1
 
 
 class Piecewise(NamedTuple):
-    shape: Any
+    shape: Shape
     knots: Floats
     at: Ints  # each action's current knot
     levels: Floats  # by action

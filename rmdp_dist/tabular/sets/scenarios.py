@@ -5,7 +5,6 @@ measured between mixtures. With one mixture a state is a matrix game, which SciP
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse, special
@@ -13,15 +12,13 @@ from scipy import optimize, sparse, special
 from rmdp_dist.arrays import Floats
 from rmdp_dist.errors import InputError, RmdpError
 from rmdp_dist.mirror.simplex import KL_FLOOR, Geometry, step_rows
-from rmdp_dist.tabular.evaluation import entry_values
+from rmdp_dist.tabular.gradients import entry_values
 from rmdp_dist.tabular.sets.base import AmbiguitySet, PairSet
 
 
 @dataclass(eq=False)
 class _Scenarios(AmbiguitySet):
     """A block is one scenario of one pair, and a choice is one weight of one mixture."""
-
-    radius: Floats  # not used
 
     def __post_init__(self) -> None:
         model = self.model
@@ -49,7 +46,7 @@ class _Scenarios(AmbiguitySet):
 
     def _block_values(self, values: Floats) -> Floats:
         return np.add.reduceat(
-            self._scenario * entry_values(self.model, self.discount, values), self._blocks
+            self._scenario * entry_values(self.model, self.objective, values), self._blocks
         )
 
     def _choice_values(self, values: Floats, policy: Floats | None) -> Floats:
@@ -95,7 +92,7 @@ class ScenarioStates(_Scenarios):
     ) -> Floats:
         return self._worst(self._choice_values(values, policy), kernel)
 
-    def _payoffs(self, values: Floats) -> Any:
+    def _payoffs(self, values: Floats) -> sparse.csr_array:
         """Return the (choices, pairs) matrix of all the games, measured from the states' values."""
         entries = self._block_values(values) - values[self.model.pair_state[self._pair]]
         return sparse.csr_array((entries, (self._choice, self._pair)))

@@ -5,7 +5,7 @@ that one more unit of value costs there. Every search runs on the factor's logar
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.compiled import implements, inline, leaf
@@ -21,19 +21,19 @@ from rmdp_dist.tabular.sets.curves import (
     share_budget,
     survey,
 )
-from rmdp_dist.tabular.sets.shapes import Row, normalise, span, start_at_nominal, tilt
+from rmdp_dist.tabular.sets.shapes import Row, Shape, normalise, span, start_at_nominal, tilt
 
 _REACH = 60.0  # factors beyond exp(+-60), in units of the values' spread, change nothing
 
 
 class Smooth(NamedTuple):
-    shape: Any
+    shape: Shape
     exponents: Floats  # by action: where its last search ended
     levels: Floats  # by action: the nominal value
 
 
 @leaf
-def _tilted(shape: Any, row: Row, factor: float) -> tuple[float, float]:
+def _tilted(shape: Shape, row: Row, factor: float) -> tuple[float, float]:
     return tilt(shape, row, factor)
 
 
@@ -54,7 +54,7 @@ def _overspent(distance: float, budget: float) -> float:
 
 
 @leaf
-def tilt_to_budget(shape: Any, row: Row, budget: float) -> float:
+def tilt_to_budget(shape: Shape, row: Row, budget: float) -> float:
     level, unit = start_at_nominal(row), _unit(row.z)
     search = _search(0.5 * math.log(budget) + 1.5, 2e-15)
     while budget > 0 and not search.done:

@@ -4,17 +4,18 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.compiled.threads import in_parallel
 from rmdp_dist.mirror.simplex import Geometry
 from rmdp_dist.tabular.sets import drivers
-from rmdp_dist.tabular.sets.base import AmbiguitySet, PairSet
+from rmdp_dist.tabular.sets.base import AmbiguitySet, Latest, PairSet
+from rmdp_dist.tabular.sets.curves import Curves
 from rmdp_dist.tabular.sets.piecewise import Piecewise
+from rmdp_dist.tabular.sets.shapes import Shape
 from rmdp_dist.tabular.sets.smooth import Smooth
-from rmdp_dist.threads import in_parallel
 
 _NOTHING = np.zeros(0)
 _NO_KNOTS = np.zeros((0, 3))
@@ -24,10 +25,8 @@ _LARGEST_PUSH = 1e6
 
 @dataclass(eq=False)
 class _Sweeps(AmbiguitySet):
-    radius: Floats  # one for each group
-
     @abstractmethod
-    def shape(self, size: int) -> Any:
+    def shape(self, size: int) -> Shape:
         """Return a new shape, with scratch space for ``size`` entries."""
 
     @cached_property
@@ -48,7 +47,11 @@ class _Sweeps(AmbiguitySet):
         return int(np.diff(self._starts).max())
 
     def _run(
-        self, driver: Any, scratch: Callable[[int], Any], values: Floats, *arguments: Any
+        self,
+        driver: Callable[..., None],
+        scratch: Callable[[int], Shape | Curves],
+        values: Floats,
+        *arguments: Floats | Ints | float,
     ) -> None:
         def work(first: int, last: int) -> None:
             # The margins keep two threads' scratch space off each other's cache lines.
@@ -81,6 +84,8 @@ class _Sweeps(AmbiguitySet):
 
 
 class PairSweeps(_Sweeps, PairSet):
+    """A budget for each pair. The shape needs `maximise_row` and `penalised_step`."""
+
     def pair_values(self, values: Floats, wanted: Floats | None, kernel: Floats | None) -> Floats:
         result = np.zeros(self.model.pairs)
         arrays = (_NOTHING if array is None else array for array in (wanted, kernel))
@@ -90,10 +95,13 @@ class PairSweeps(_Sweeps, PairSet):
 
 class _StateSweeps(_Sweeps):
     couples_actions = True
-    _known: tuple[Floats, Floats, Floats] | None = None
+
+    @cached_property
+    def _best(self) -> Latest[tuple[Floats, Floats]]:
+        return Latest()
 
     @abstractmethod
-    def curves(self, size: int) -> Any: ...
+    def curves(self, size: int) -> Curves: ...
 
     def maximise(
         self, values: Floats, policy: Floats, kernel: Floats, everywhere: bool = False
@@ -103,11 +111,13 @@ class _StateSweeps(_Sweeps):
         return result
 
     def best_response(self, values: Floats) -> tuple[Floats, Floats]:
-        if self._known is None or self._known[0] is not values:
+        def sweep() -> tuple[Floats, Floats]:
             result, policy = np.zeros(len(values)), np.zeros(self.model.pairs)
             self._run(drivers.equalise_states, self.curves, values, policy, result)
-            self._known = values, result, policy
-        return self._known[1:]
+            return result, policy
+
+        updated, policy = self._best(values, sweep)
+        return updated.copy(), policy.copy()
 
     def implicit_step(
         self, values: Floats, policy: Floats, step: float, geometry: Geometry
@@ -127,14 +137,18 @@ class _StateSweeps(_Sweeps):
 
 
 class PiecewiseSweeps(_StateSweeps):
-    def curves(self, size: int) -> Any:
+    """A budget for each state, for a shape whose `maximise_row` marks its knots."""
+
+    def curves(self, size: int) -> Curves:
         return Piecewise(
             self.shape(size), np.empty((4 * size, 3)), np.empty(size, np.int64), np.empty(size)
         )
 
 
 class SmoothSweeps(_StateSweeps):
+    """A budget for each state, for a shape that also has `tilt`."""
+
     exactly_greedy = False
 
-    def curves(self, size: int) -> Any:
+    def curves(self, size: int) -> Curves:
         return Smooth(self.shape(size), np.empty(size), np.empty(size))

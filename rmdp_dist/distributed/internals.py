@@ -1,0 +1,77 @@
+"""Every use of Ray's private interfaces. `tests/test_internals.py` fails if one changes."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ray.job_submission import JobSubmissionClient
+
+# A program that asks the head at its first argument for the nodes, once.
+PROBE = (
+    "import sys; from ray._raylet import GcsClient; "
+    "GcsClient(address=sys.argv[1]).get_all_node_info(timeout=3)"
+)
+_REQUEST_LIMIT = 60.0
+
+
+def reload_token() -> None:
+    """Make Ray read its token from the environment again."""
+    from ray._private.authentication_test_utils import reset_auth_token_state
+
+    reset_auth_token_state()
+
+
+@contextlib.contextmanager
+def on_loopback() -> Iterator[None]:
+    """Keep a Ray started in the block to 127.0.0.1. Ray read that variable when it was imported."""
+    from ray._private import ray_constants
+
+    was, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    try:
+        yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = was
+
+
+def autoscaler_cpus() -> float:
+    """Return the most CPUs that the autoscaler may start, or 0 if it does not say."""
+    from ray._private.state import state
+    from ray.exceptions import RayError
+
+    try:
+        return float((state.get_max_resources_from_cluster_config() or {}).get("CPU", 0))
+    except RayError:
+        return 0.0
+
+
+def raise_flag(key: str) -> None:
+    """Set a flag that every node can see."""
+    from ray.experimental import internal_kv
+
+    internal_kv._internal_kv_put(key, b"set")
+
+
+def flag_is_raised(key: str) -> bool:
+    from ray.experimental import internal_kv
+
+    return bool(internal_kv._internal_kv_exists(key))
+
+
+def jobs_client(address: str) -> "JobSubmissionClient":
+    """Return a quiet client of the Jobs API whose requests have a time limit."""
+    from ray.job_submission import JobSubmissionClient
+
+    for name in (
+        "dashboard.modules.dashboard_sdk",
+        "dashboard.modules.job.sdk",
+        "_private.runtime_env.packaging",
+    ):
+        logging.getLogger(f"ray.{name}").setLevel(logging.WARNING)
+
+    class Impatient(JobSubmissionClient):
+        def _do_request(self, *arguments: object, **options: object) -> object:
+            return super()._do_request(*arguments, **{"timeout": (5, _REQUEST_LIMIT), **options})
+
+    return Impatient(address)

@@ -1,0 +1,119 @@
+"""Reading CSV and its relatives."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from rmdp_dist import limits
+from rmdp_dist.errors import InputError
+from rmdp_dist.files.text import assume_code_page, detect_encoding, open_bytes
+from rmdp_dist.models.formats.base import TableFormat
+from rmdp_dist.models.header import HEADER_SEARCH, Columns, ReadOptions
+from rmdp_dist.models.sheet import Sheet
+
+_SEPARATORS = ",;\t|"
+_IGNORED = re.compile(r"[\s,;|\x1a\"]*|\s*#.*")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _read(path: Path, head: bytes, encoding: str, columns: Columns, options: ReadOptions) -> Sheet:
+    lines = re.split(r"\r\n|\r|\n", head.decode(encoding, "replace"), maxsplit=2 * HEADER_SEARCH)
+    candidates = [
+        (at, mark) for at in range(min(len(lines), HEADER_SEARCH)) for mark in _SEPARATORS
+    ]
+    at, separator = max(
+        candidates, key=lambda found: columns.matches(_split(lines[found[0]], found[1]))
+    )
+    header = _split(lines[at], separator)
+    positions = columns.locate(header, str(path))
+    body = [line for line in lines[at + 1 : at + 20] if not _IGNORED.fullmatch(line)]
+    if not body and len(lines) < at + 20:
+        raise InputError(f"{path}: the table has no rows")
+    # Either the header or the rows may end with a separator that the other lacks.
+    first = _split(body[0], separator) if body else header
+    shorter, longer = sorted([header, first], key=len)
+    width = len(header) if "".join(longer[len(shorter) :]).strip() else len(first)
+
+    skipped: list[int] = []
+    broken: list[arrow_csv.InvalidRow] = []
+
+    def on_wrong_width(row: arrow_csv.InvalidRow) -> str:
+        if _IGNORED.fullmatch(row.text):
+            skipped.append(row.number)
+            return "skip"
+        broken.append(row)
+        return "error"
+
+    wanted = {str(position): pa.string() for position in positions.values()}
+    batches, count = [], 0
+    with open_bytes(path) as stream:
+        try:
+            for batch in arrow_csv.open_csv(
+                stream,
+                arrow_csv.ReadOptions(
+                    skip_rows=at + 1,
+                    column_names=[str(k) for k in range(width)],
+                    encoding=encoding,
+                    use_threads=False,
+                    block_size=1 << 22,
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=separator,
+                    ignore_empty_lines=False,
+                    newlines_in_values=True,
+                    invalid_row_handler=on_wrong_width,
+                ),
+                arrow_csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
+            ):
+                batches.append(batch)
+                count += batch.num_rows
+                limits.TRANSITIONS.check(count, f"{path}: rows")
+        except pa.ArrowInvalid:
+            if not broken:
+                raise
+            raise InputError(
+                f"{path}, line {broken[0].number}: "
+                f"{broken[0].actual_columns} fields where the header "
+                f"has {width}, in {broken[0].text!r:.80}"
+            ) from None
+    numbers = np.delete(np.arange(count + len(skipped)), np.array(skipped, int) - at - 2) + at + 2
+    table = pa.Table.from_batches(batches, pa.schema(wanted)).rename_columns(list(positions))
+    return Sheet(
+        table, str(path), numbers, "line", options.decimal, comma_possible=separator == ";"
+    )
+
+
+class Delimited(TableFormat):
+    def recognises(self, path: Path, head: bytes) -> bool:
+        return True
+
+    def read_sheet(self, path: Path, columns: Columns, options: ReadOptions) -> Sheet:
+        with open_bytes(path) as stream:
+            head = stream.read(1 << 18)
+        encoding = detect_encoding(head, options.encoding)
+        try:
+            try:
+                return _read(path, head, encoding, columns, options)
+            except (pa.ArrowInvalid, UnicodeError) as error:
+                if (
+                    options.encoding
+                    or encoding != "utf-8"
+                    or "utf8" not in str(error).lower().replace("-", "")
+                ):
+                    raise
+            encoding = assume_code_page(path, "If labels look wrong, give --encoding.")
+            return _read(path, head, encoding, columns, options)
+        except (pa.ArrowInvalid, UnicodeError) as error:
+            raise InputError(
+                f"{path}: cannot be read as {encoding} text: {error!s:.200}; see --encoding"
+            ) from None

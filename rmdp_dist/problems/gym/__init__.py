@@ -1,0 +1,1 @@
+"""A user's Gymnasium simulator as a problem."""

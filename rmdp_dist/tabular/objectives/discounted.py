@@ -1,0 +1,47 @@
+"""The discounted cost,  J = E sum over t of gamma^t c_t,  and its bounds from residuals.
+
+For a monotone operator T that contracts by gamma, and any v, the fixed point lies between
+
+    T v + gamma / (1 - gamma) * min(T v - v)   and   T v + gamma / (1 - gamma) * max(T v - v).
+"""
+
+import numpy as np
+
+from rmdp_dist.arrays import Floats
+from rmdp_dist.tabular import chains
+from rmdp_dist.tabular.model import Model
+from rmdp_dist.tabular.objectives.base import Objective
+
+
+class Discounted(Objective):
+    def values(
+        self,
+        model: Model,
+        policy: Floats,
+        kernel: Floats,
+        guess: Floats | None = None,
+        accuracy: float = 0.0,
+        threads: int = 1,
+    ) -> Floats:
+        return chains.policy_values(model, self.discount, policy, kernel, guess, accuracy, threads)
+
+    def occupancy(self, model: Model, policy: Floats, kernel: Floats) -> Floats:
+        return chains.occupancy(model, self.discount, policy, kernel)
+
+    def value_range(self, model: Model) -> tuple[float, float]:
+        costs = np.array([min(*model.cost_range, 0), max(*model.cost_range, 0)])
+        low, high = costs / (1 - self.discount) * (1 + 1e-12)
+        return low, high
+
+    def upper_bound(self, values: Floats, updated: Floats) -> Floats:
+        margin = self.discount / (1 - self.discount) * float((updated - values).max())
+        return updated + (margin + self.rounding_error(updated))
+
+    def lower_bound(self, values: Floats, updated: Floats) -> Floats:
+        return -self.upper_bound(-values, -updated)
+
+    def residual_for(self, error: float) -> float:
+        return error * (1 - self.discount)
+
+    def rounding_error(self, values: Floats) -> float:
+        return 3 * float(np.finfo(float).eps * np.abs(values).max()) / (1 - self.discount)

@@ -1,0 +1,120 @@
+"""Creating the folders of an experiment, and reading jobs and policies back from them."""
+
+import os
+import platform
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Literal
+
+from rmdp_dist.errors import InputError
+from rmdp_dist.files import write_text
+from rmdp_dist.policies.trained import TrainedPolicy
+from rmdp_dist.spec.inputs import Inputs
+from rmdp_dist.spec.run_spec import RunSpec, resolve
+from rmdp_dist.spec.source import Spec
+from rmdp_dist.spec.yaml_text import dump_yaml
+from rmdp_dist.tracking.folder import Folder, claim
+from rmdp_dist.tracking.records import Params, RootRecord, RunRecord
+from rmdp_dist.tracking.store import tracking_uri, without_password
+from rmdp_dist.training.task import Job
+
+_PACKAGES = ("numpy", "scipy", "numba", "torch", "ray", "mlflow", "pyarrow", "gymnasium")
+
+
+@cache
+def versions() -> dict[str, str]:
+    own = {
+        "rmdp-dist": metadata.version("rmdp-dist"),
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+    }
+    return own | {name: metadata.version(name) for name in _PACKAGES}
+
+
+def create_root(
+    spec: Spec,
+    inputs: Inputs,
+    out: Path,
+    kind: Literal["experiment", "sweep"],
+    params: Params | None = None,
+) -> Folder:
+    """Claim the next folder in ``out``, and store the spec and its inputs there."""
+    outline = spec.outline
+    uri = tracking_uri(out, outline.tracking.uri)
+    path = claim(out, outline.name)
+    write_text(path / "spec.yaml", dump_yaml(spec.data))
+    elsewhere = "MLFLOW_TRACKING_URI" in os.environ and uri == without_password(uri)
+    record = RootRecord(
+        kind=kind,
+        name=outline.name,
+        title=path.name,
+        tracking=outline.tracking,
+        tracking_uri=uri if elsewhere else None,
+        inputs=inputs.store(path),
+        versions=versions(),
+        command=sys.argv,
+        params=params or {},
+    )
+    return Folder.create(path, record)
+
+
+def create_run(
+    path: Path,
+    spec: RunSpec,
+    seed: int,
+    arm: str,
+    root: RootRecord,
+    order: int,
+    swept: Mapping[str, str] | None = None,
+    metric: str = "worst_case",
+) -> Folder:
+    """Make a run's folder. ``order`` is its arm's or its trial's place in ``root``."""
+    write_text(path / "spec.yaml", dump_yaml(replace(spec, seeds=[seed]).to_data()))
+    record = RunRecord(
+        name=spec.name,
+        title=f"{arm}, seed {seed}",
+        experiment=root.title,
+        experiment_uid=root.uid,
+        arm=arm,
+        seed=seed,
+        params={"arm": arm, "seed": seed, **spec.parameters()},
+        versions=versions(),
+        order=order,
+        swept=dict(swept or {}),
+        metric=metric,
+    )
+    return Folder.create(path, record)
+
+
+def stored_inputs(folder: Folder) -> Inputs:
+    """Return the models and modules that the folder's experiment keeps, ready for import."""
+    return Inputs.stored_in(folder.root.path, folder.experiment.inputs)
+
+
+def stored_job(
+    folder: Folder, inputs: Inputs, overrides: Mapping[str, object] | None = None
+) -> Job:
+    """Rebuild a run's job from the resolved spec in its folder."""
+    spec = Spec.load(folder.path / "spec.yaml", overrides)
+    with spec.explaining():
+        return Job(resolve(spec.data), folder.run.seed, inputs)
+
+
+def only_run(path: str | os.PathLike[str]) -> Folder:
+    runs = Folder.under(Path(path).absolute(), "run")
+    if len(runs) != 1:
+        example = f", such as {runs[0].path}" if runs else ""
+        raise InputError(f"{path} holds {len(runs)} runs; name the folder of one{example}")
+    return runs[0]
+
+
+def load_policy(run_dir: str | os.PathLike[str]) -> TrainedPolicy:
+    """Load a run's policy. A policy of the user's own class imports the module that it names."""
+    folder = only_run(run_dir)
+    arrays = folder.policy()
+    stored_inputs(folder)
+    return TrainedPolicy.from_arrays(arrays)

@@ -1,0 +1,1 @@
+"""A spec made into a task, and the learner that steps it."""
