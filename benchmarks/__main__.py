@@ -17,6 +17,9 @@ NAMES = (
     "sweeps",
     "commands",
     "guarantee",
+    "simulators",
+    "nominal",
+    "robust",
 )
 
 

@@ -35,5 +35,5 @@ def row(
         target, met = f"at most {most:,g}", "yes" if value <= most else "no"
     if least is not None:
         target, met = f"at least {least:,g}", "yes" if value >= least else "no"
-    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"| {work} | {shown} {unit}{f' ({note})' if note else ''} | {target} | {met} |"

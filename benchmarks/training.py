@@ -16,3 +16,13 @@ def robust_task(
     )
     task.warm_up()
     return task
+
+
+def trained_task(source: str | dict[str, Any], arm: str | None, seed: int) -> SampledTask:
+    """Train one arm of a spec, or its only one, to the end of its budget."""
+    spec = Spec.load(source)
+    job = Job(spec.resolve_arm(arm or next(iter(spec.arms))), seed, Inputs())
+    task = SampledTask(job, in_this_process)
+    for _ in task.iterations():
+        pass
+    return task

@@ -3,7 +3,7 @@ name: gym-cartpole
 problem: {kind: gymnasium, env: CartPole-v1, success: survive}
 ambiguity:
   ranges: {length: [0.1, 2.0], masspole: [0.02, 2.0]}
-method: {iterations: 100000, samples: 1500000}
+method: {update: clipped, samples: 500000}
 seeds: [0, 1, 2, 3, 4]
 arms:
   robust: {}

@@ -14,6 +14,7 @@ _HOMES = {
     "Model": "tabular.model",
     "RmdpError": "errors",
     "RmdpWarning": "errors",
+    "audit": "experiment.auditing",
     "compare": "report.comparison",
     "estimate": "models.estimation",
     "evaluate": "experiment.evaluating",
@@ -22,7 +23,9 @@ _HOMES = {
     "from_gymnasium": "models.constructors",
     "garnet": "models.garnet",
     "load_policy": "tracking.stored",
+    "parameters": "experiment.listing",
     "read_model": "models.reading",
+    "replay": "experiment.replaying",
     "resume": "experiment.resuming",
     "run": "experiment.running",
     "solve": "tabular.solving",
@@ -34,7 +37,10 @@ if TYPE_CHECKING:
     from rmdp_dist.errors import InputError as InputError
     from rmdp_dist.errors import RmdpError as RmdpError
     from rmdp_dist.errors import RmdpWarning as RmdpWarning
+    from rmdp_dist.experiment.auditing import audit as audit
     from rmdp_dist.experiment.evaluating import evaluate as evaluate
+    from rmdp_dist.experiment.listing import parameters as parameters
+    from rmdp_dist.experiment.replaying import replay as replay
     from rmdp_dist.experiment.resuming import resume as resume
     from rmdp_dist.experiment.running import run as run
     from rmdp_dist.experiment.sweeping import sweep as sweep

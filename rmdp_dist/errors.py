@@ -2,8 +2,11 @@
 
 import difflib
 import sys
+import sysconfig
+import traceback
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TextIO
 
 
@@ -23,6 +26,10 @@ class DivergedError(RmdpError):
     """Training produced numbers that are not finite."""
 
 
+class SimulatorError(RmdpError):
+    """A user's simulator raised, or gave what no simulator may. The message names the point."""
+
+
 class RmdpWarning(UserWarning):
     """The work goes on, but the user should know."""
 
@@ -34,6 +41,23 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     if nearest:
         return f"did you mean {nearest[0]!r}?"
     return "choose from " + ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
+
+
+def is_installed(file: str) -> bool:
+    """Whether a file belongs to Python, to an installed package or to this one."""
+    homes = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), str(Path(__file__).parent)]
+    path = Path(file)
+    return "site-packages" in path.parts or any(path.is_relative_to(home) for home in homes)
+
+
+def users_failure(error: BaseException) -> str:
+    """Give an exception with the lines of the user's own code that led to it."""
+    while " was raised from the environment creator" in str(error) and error.__context__:
+        error = error.__context__
+    frames = [x for x in traceback.extract_tb(error.__traceback__) if "<frozen" not in x.filename]
+    own = [frame for frame in frames if not is_installed(frame.filename)] or frames[-1:]
+    lines = "".join(traceback.format_list(own[-5:])).rstrip()
+    return f"{''.join(traceback.format_exception_only(error)).strip()}\n{lines}"
 
 
 def show_warnings_plainly() -> None:

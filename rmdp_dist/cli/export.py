@@ -8,7 +8,9 @@ from rmdp_dist.cli.common import Json, perform
 
 def command(
     run: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of one run.")],
-    out: Annotated[Path, typer.Option(help="A .pt2 file; for a tabular policy, .csv or .parquet.")],
+    out: Annotated[
+        Path, typer.Option(help="A .pt2 or .onnx file; for a tabular policy, .csv or .parquet.")
+    ],
     as_json: Json = False,
 ) -> None:
     """Write a policy for use without this package."""

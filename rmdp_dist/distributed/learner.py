@@ -36,7 +36,7 @@ class LearnerActor:
         self._learner = Learner(SamplerPool(samplers, resources)) if samplers else Learner()
 
     def install(self, modules: Modules) -> None:
-        modules.install()
+        modules.install(enter=True)
 
     def call(self, name: str, arguments: bytes) -> bytes:
         """Return the answer and the warnings, which Ray's log forwarding can drop."""

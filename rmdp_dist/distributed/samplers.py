@@ -6,6 +6,8 @@ Messages are pickled here: Ray would hand over read-only arrays, which compiled 
 
 import pickle
 import warnings
+from collections.abc import Sequence
+from typing import TypeVar
 
 import ray
 from ray.actor import ActorHandle
@@ -14,12 +16,14 @@ from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 from rmdp_dist.distributed.connection import restore_home
 from rmdp_dist.errors import RmdpError, RmdpWarning
 from rmdp_dist.montecarlo.sampling import Source
-from rmdp_dist.montecarlo.simulator import Request, Sample, Simulator
+from rmdp_dist.montecarlo.simulator import Block, Simulator
 from rmdp_dist.spec.modules import Modules
 from rmdp_dist.spec.sections import Resources
 from rmdp_dist.training.control import NoCapacityError
 from rmdp_dist.training.learner import explain, one_thread
 from rmdp_dist.training.task import Job
+
+T = TypeVar("T")
 
 _MOST_LOSSES = 5  # in a row, without a round getting through
 _STRAGGLER_WAIT = 10.0
@@ -35,7 +39,7 @@ class Sampler:
         restore_home()
 
     def load(self, modules: Modules, simulator: bytes) -> None:
-        modules.install()
+        modules.install(enter=True)
         self._simulator: Simulator = pickle.loads(simulator)
         one_thread()
 
@@ -100,19 +104,21 @@ class SamplerPool:
                 )
         raise RmdpError("the samplers keep dying as they start; see the workers' logs")
 
-    def _run(self, blocks: list[Request]) -> list[Sample]:
-        samples: dict[int, Sample] = {}
+    def _run(self, blocks: Sequence[Block[T]]) -> list[T]:
+        samples: dict[int, T] = {}
         for _ in range(_MOST_LOSSES):
             self._admit(len(self._joining), 0)
             self._wait_for_one()
             left = [index for index in range(len(blocks)) if index not in samples]
-            actors = self._ready[: len(left)]
-            shares = [left[k :: len(actors)] for k in range(len(actors))]
+            shares: dict[ActorHandle, list[int]] = {}
+            for place, index in enumerate(left):
+                home = place if (own := blocks[index].home) is None else own
+                shares.setdefault(self._ready[home % len(self._ready)], []).append(index)
             calls = [
                 actor.sample.remote(pickle.dumps([blocks[i] for i in share], 4))
-                for actor, share in zip(actors, shares, strict=True)
+                for actor, share in shares.items()
             ]
-            for actor, share, call in zip(actors, shares, calls, strict=True):
+            for (actor, share), call in zip(shares.items(), calls, strict=True):
                 try:
                     answer = pickle.loads(ray.get(call, timeout=self._resources.timeout))
                 except RayError as error:

@@ -10,7 +10,9 @@ from rmdp_dist.settings import Data
 from rmdp_dist.spec.overrides import Overrides, parse_overrides
 from rmdp_dist.spec.sections import FileSettings
 from rmdp_dist.tracking.folder import MANIFEST, Folder
-from rmdp_dist.tracking.stored import stored_inputs, stored_job
+from rmdp_dist.tracking.stored import extend, stored_inputs, stored_job
+
+_BUDGET = ("method.samples", "method.iterations")
 
 
 def tops(directory: str | os.PathLike[str]) -> list[Folder]:
@@ -30,15 +32,22 @@ def _resume(
     folder: Folder, values: Data, address: str | None, progress: bool
 ) -> ExperimentResult | SweepResult:
     root = folder.root
+    more = any(key in values for key in _BUDGET)
     with root.locked():
         if root.record.kind == "sweep":
+            if more:
+                raise InputError(
+                    "a sweep's budget cannot change; run its best.yaml with a larger one"
+                )
             from rmdp_dist.experiment.sweeping import continue_sweep
 
             return continue_sweep(root, values, address, progress)
         inputs = stored_inputs(root)
         runs = sorted(Folder.under(folder.path, "run"), key=lambda run: run.run.order)
         works = [(run, stored_job(run, inputs, values)) for run in runs]
-        for _, job in works:
+        for run, job in works:
+            if more:
+                extend(run, job)
             if isinstance(job.spec.problem, FileSettings):
                 inputs.model(job.spec, job.seed)  # workers get it from the driver
         return complete(root, works, address, progress)
@@ -50,10 +59,16 @@ def resume(
     address: str | None = None,
     progress: bool = False,
 ) -> ExperimentResult:
-    """Continue from the checkpoints. Only ``resources`` may be overridden."""
+    """Continue from the checkpoints. Only ``resources`` and the budget may be overridden.
+
+    A larger ``method.samples`` or ``method.iterations`` trains a finished run further.
+    """
     values = parse_overrides(overrides)
-    if fixed := [key for key in values if not key.startswith("resources.")]:
-        raise InputError(f"{fixed[0]}: a resumed run can only change resources.*")
+    if fixed := [key for key in values if not key.startswith("resources.") and key not in _BUDGET]:
+        raise InputError(
+            f"{fixed[0]}: a resumed run can only change resources.*, method.samples and "
+            "method.iterations"
+        )
     results, failure = [], None
     for folder in tops(directory):
         try:

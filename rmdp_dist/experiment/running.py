@@ -3,10 +3,11 @@
 import contextlib
 import os
 import shlex
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from rmdp_dist.errors import InputError
+from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.results import ExperimentResult, IncompleteError, RunResult
 from rmdp_dist.spec.inputs import Inputs
 from rmdp_dist.spec.overrides import Overrides
@@ -15,7 +16,7 @@ from rmdp_dist.spec.source import Spec, SpecSource
 from rmdp_dist.tracking.driving import Work, drive_all
 from rmdp_dist.tracking.folder import Folder, slug
 from rmdp_dist.tracking.store import without_password
-from rmdp_dist.tracking.stored import create_root, create_run
+from rmdp_dist.tracking.stored import create_root, create_run, removed_if_refused
 from rmdp_dist.tracking.tracker import Tracked, tracked
 from rmdp_dist.training.checking import checked_arms
 from rmdp_dist.training.control import Control, progress_bar, stopping_on_signals
@@ -38,11 +39,16 @@ def run(
     keys. Without an ``address``, it uses the program's Ray or starts a private one. If a run fails
     or is interrupted, it raises `IncompleteError` once the others have ended.
     """
-    loaded = Spec.load(spec, overrides)
+    return run_loaded(Spec.load(spec, overrides), out, address, progress)
+
+
+def run_loaded(
+    loaded: Spec, out: str | os.PathLike[str], address: str | None, progress: bool
+) -> ExperimentResult:
     inputs = Inputs.named_in(loaded)
     arms = checked_arms(loaded, inputs)
     root = create_root(loaded, inputs, Path(out).expanduser().absolute(), "experiment")
-    with root.locked():
+    with removed_if_refused(root), root.locked():
         works, record, taken = (
             [],
             root.experiment,
@@ -111,6 +117,10 @@ def complete(
                 )
 
     runs = [_describe(folder) for folder, _ in works]
+    for folder, _ in todo:
+        record = folder.run
+        for note in record.summary.get("notes", []):
+            warnings.warn(f"{record.title}: {note}", RmdpWarning, stacklevel=3)
     states = {folder.status for folder in Folder.under(root.path, "run")}
     root.update(
         status="finished"

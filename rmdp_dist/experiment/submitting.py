@@ -35,9 +35,12 @@ def _stage(spec: Spec, folder: Path) -> None:
     """Check the spec here, and put it in ``folder`` with its model files and modules."""
     inputs = Inputs.named_in(spec)
     Plan(spec, inputs) if spec.outline.sweep else checked_arms(spec, inputs)
+    if inputs.modules.objects:
+        raise InputError("a job cannot use a class or function of this program; put it in a module")
     inputs.modules.write(folder)
     (folder / "spec.yaml").write_text(
-        dump_yaml(_relocated(spec.data, inputs.copy_models(folder))), encoding="utf-8"
+        dump_yaml(_relocated(spec.data, inputs.copy_models(folder) | inputs.copy_policies(folder))),
+        encoding="utf-8",
     )
 
 

@@ -18,7 +18,7 @@ from rmdp_dist.tracking.folder import MANIFEST, Folder
 from rmdp_dist.tracking.records import Status
 from rmdp_dist.tracking.remote import Remote
 from rmdp_dist.tracking.store import without_password
-from rmdp_dist.tracking.stored import create_root, stored_inputs
+from rmdp_dist.tracking.stored import create_root, removed_if_refused, stored_inputs
 from rmdp_dist.training.control import Control, progress_bar
 
 
@@ -40,7 +40,7 @@ def sweep(
     root = create_root(
         loaded, plan.inputs, Path(out).expanduser().absolute(), "sweep", params=params
     )
-    with root.locked():
+    with removed_if_refused(root), root.locked():
         return _complete(Trials(root, plan), address, progress)
 
 
@@ -59,6 +59,9 @@ def _complete(trials: Trials, address: str | None, progress: bool) -> SweepResul
         tracking,
     ):
         if not done:
+            from rmdp_dist.sweeps.tuning import check_capacity
+
+            check_capacity(trials)
             status: Status = "failed"
             try:
                 with progress_bar(
@@ -97,10 +100,9 @@ def _complete(trials: Trials, address: str | None, progress: bool) -> SweepResul
 
 
 def _search_and_confirm(trials: Trials, control: Control) -> None:
-    from rmdp_dist.sweeps.tuning import check_capacity, tune
+    from rmdp_dist.sweeps.tuning import tune
 
     root, plan = trials.root, trials.plan
-    check_capacity(trials)
     root.update(status="running")
     if not root.experiment.searched:
         began, spent = time.monotonic(), root.experiment.seconds

@@ -1,15 +1,18 @@
-"""Torch's Adam on a flat vector, with its state kept as plain arrays for checkpoints."""
+"""Adam on a flat vector, with its state kept as plain arrays for checkpoints."""
 
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from rmdp_dist.arrays import Arrays, ArrayState, Floats, nothing
+from rmdp_dist.arrays import Arrays, ArrayState, Floats, Singles, nothing
+from rmdp_dist.compiled import vectorised
 
 
 @dataclass
 class Adam(ArrayState):
+    """Torch's own, on any of its devices."""
+
     moments: Floats = field(default_factory=nothing)  # (2, size), from the first step on
     adam_steps: int = 0
 
@@ -45,3 +48,24 @@ class Adam(ArrayState):
         updated = np.asarray(table.cpu().numpy(), dtype=float)
         self.moments, self.adam_steps = updated[2:], self.adam_steps + 1
         return np.asarray(updated[0])
+
+
+@vectorised
+def clipped_adam_step(
+    weights: Singles, gradient: Singles, moments: Singles, steps: int, rate: float
+) -> None:
+    """Take Adam's step number ``steps`` in place, with the gradient's norm cut to 0.5.
+
+    It takes microseconds, where Torch's would cost as much as a small minibatch's gradient.
+    """
+    squares = np.float32(0)
+    for slope in gradient:
+        squares += slope * slope
+    shrink = np.float32(min(1.0, 0.5 / (np.sqrt(squares) + 1e-9)))
+    stride, bias = np.float32(rate / (1 - 0.9**steps)), np.float32(1 / (1 - 0.999**steps))
+    first, second = moments[0], moments[1]
+    for i in range(len(weights)):
+        slope = shrink * gradient[i]
+        first[i] += np.float32(0.1) * (slope - first[i])
+        second[i] += np.float32(0.001) * (slope * slope - second[i])
+        weights[i] -= stride * first[i] / (np.sqrt(bias * second[i]) + np.float32(1e-5))

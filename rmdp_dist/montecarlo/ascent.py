@@ -64,3 +64,12 @@ def unit_direction(gradient: Floats, region: ParameterSet) -> Floats:
     scaled = gradient * region.widths
     longest = np.abs(scaled).max()
     return scaled / longest * region.widths if longest > 0 else scaled
+
+
+def steepest_corner(region: ParameterSet, points: Floats, costs: Floats) -> Floats:
+    """Return the corner towards which a plane through the points' costs rises."""
+    places = (points - points.mean(axis=0)) / np.where(region.widths > 0, region.widths, 1.0)
+    gram = places.T @ places + 1e-3 * np.eye(places.shape[1])
+    slopes = np.linalg.solve(gram, places.T @ (costs - costs.mean()))
+    lower, upper = region.bounds
+    return region.project(np.where(slopes > 0, upper, lower))

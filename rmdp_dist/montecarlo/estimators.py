@@ -19,8 +19,8 @@ from rmdp_dist.problems import TRUNCATED, Problem
 
 
 def observations(problem: Problem, steps: Steps) -> Floats:
-    """Return the (steps, observation size) part of each state that the policy saw."""
-    return np.ascontiguousarray(steps.before[:, : problem.spaces.observation_size])
+    """Return the part of each step's state that the policy saw."""
+    return np.ascontiguousarray(steps.before[:, : problem.spaces.row_size])
 
 
 def returns_to_go(problem: Problem, steps: Steps, episodes: Episodes) -> Floats:

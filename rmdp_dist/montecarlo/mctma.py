@@ -75,7 +75,7 @@ class Mctma(Nature):
         if len(points) == 1:
             return np.asarray(points[0])
         random = generator(training.key(state.iteration, Phase.POLICY))
-        return points[random.choice(len(points), training.method.episodes, p=self.shares)]
+        return points[random.choice(len(points), training.method.draws, p=self.shares)]
 
     def save(self) -> Arrays:
         return {**super().save(), "shares": self.shares}

@@ -27,6 +27,7 @@ def rmcpmd(
         outcome = update.step(state, parameters, keep)
         require_finite(outcome.cost, "the cost", state.iteration, ADVICE)
         require_moderate(state.weights, state.iteration)
+        nature.observe(state, outcome.parameters, outcome.episodes)
         state.iteration += 1
         state.samples += training.sampling.steps - steps_before
         selection.consider(training, state, nature)

@@ -136,6 +136,7 @@ def rollout(
     streams: Streams,
     horizon: int,
     record: bool,
+    greedy: bool = False,
 ) -> tuple[Episodes, Steps]:
     """Run an episode for each stream, under one row of ``parameters`` or a row for each."""
     count, size = len(streams), policy.spaces.action_size
@@ -161,17 +162,17 @@ def rollout(
         np.empty((room, width)),
     )
     loop: Callable[..., int] = _loop
-    act: object = policy.act
+    acting = policy.acting(weights, greedy)
+    act: object = acting.act
     step: object = problem.step
     if is_jitted(act) and is_jitted(step):
         loop, act, step = _compiled_loop, _pointer(act, _ACT), _pointer(step, _STEP)
     discount = 1.0 if problem.episodic else float(problem.discount)
-    prepared = policy.prepare(weights)
     used = loop(
         act,
         step,
-        prepared,
-        policy.layout,
+        acting.prepared,
+        acting.layout,
         problem.constants,
         horizon,
         discount,

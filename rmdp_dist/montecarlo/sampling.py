@@ -1,17 +1,23 @@
 """The learner's view of its samplers: batches go out in blocks and come back summed in order."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.montecarlo.rollout import Episodes, Steps
-from rmdp_dist.montecarlo.simulator import Request, Sample
+from rmdp_dist.montecarlo.simulator import Block, Request, Sample
 from rmdp_dist.streams import Key
 
-Source = Callable[[list[Request]], list[Sample]]
+T = TypeVar("T")
+
+
+class Source(Protocol):
+    def __call__(self, blocks: Sequence[Block[T]]) -> list[T]:
+        """Run the blocks, here or elsewhere; return their answers in order."""
 
 
 class Phase(IntEnum):
@@ -55,11 +61,12 @@ class Sampling:
 
     source: Source
     block: int
+    greedy: bool = False  # take the policy's most likely actions
     steps: int = 0  # simulator steps so far
 
     def draw(self, requests: list[Request]) -> list[Sample]:
         """Run all the requests in one round."""
-        blocks = [_split(request, self.block) for request in requests]
+        blocks = [_split(replace(request, greedy=self.greedy), self.block) for request in requests]
         samples = iter(self.source([block for own in blocks for block in own]))
         merged = [merge([next(samples) for _ in own]) for own in blocks]
         self.steps += sum(int(sample.episodes.length.sum()) for sample in merged)

@@ -1,7 +1,8 @@
 """What a sampler does: run a block of episodes, and hand them to the block's estimator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -9,7 +10,10 @@ from rmdp_dist.arrays import Floats, nothing
 from rmdp_dist.montecarlo.rollout import Episodes, Steps, rollout
 from rmdp_dist.policies import Policy
 from rmdp_dist.problems import Problem
+from rmdp_dist.problems.episodes import Episode
 from rmdp_dist.streams import Key, episode_streams
+
+Answer = TypeVar("Answer", covariant=True)
 
 
 @dataclass
@@ -37,6 +41,16 @@ class Estimator(Protocol):
         """Reduce a block's transitions to sums, so that no trajectory has to travel."""
 
 
+class Block(Protocol[Answer]):
+    """A sampler's unit of work. Its answer must not depend on which sampler gives it."""
+
+    @property
+    def home(self) -> int | None:
+        """Blocks of one number prefer the same sampler, which may have kept something."""
+
+    def run(self, simulator: "Simulator") -> Answer: ...
+
+
 @dataclass(frozen=True)
 class Request:
     """Episodes ``first`` to ``first + count`` of the batch ``key``."""
@@ -49,32 +63,39 @@ class Request:
     horizon: int | None = None
     keep_steps: bool = False
     first: int = 0
+    greedy: bool = False
+    home = None
+
+    def run(self, simulator: "Simulator") -> Sample:
+        episodes, steps = rollout(
+            simulator.problem,
+            simulator.policy,
+            self.weights,
+            self.parameters,
+            episode_streams(self.key, self.first, self.count),
+            self.horizon or simulator.problem.horizon,
+            self.estimator is not None or self.keep_steps,
+            self.greedy,
+        )
+        sample = Sample(episodes)
+        if self.estimator is not None:
+            sample = self.estimator(simulator, self, episodes, steps)
+        if self.keep_steps:
+            sample.steps = steps._replace(episode=steps.episode + self.first)
+        return sample
 
 
 @dataclass
 class Simulator:
-    """A problem and a policy class, which between them can run any block."""
+    """A problem and a policy class, which between them can run any block.
+
+    ``live`` is only a cache: for each lane, its last episode's stream, steps and environment.
+    """
 
     problem: Problem
     policy: Policy
+    live: dict[int, tuple[int, int, Episode]] = field(default_factory=dict, repr=False)
 
-    def __call__(self, blocks: list[Request]) -> list[Sample]:
+    def __call__(self, blocks: Sequence[Block[Answer]]) -> list[Answer]:
         with np.errstate(all="ignore"):  # the learner reports divergence, with its iteration
-            return [self._run(block) for block in blocks]
-
-    def _run(self, block: Request) -> Sample:
-        episodes, steps = rollout(
-            self.problem,
-            self.policy,
-            block.weights,
-            block.parameters,
-            episode_streams(block.key, block.first, block.count),
-            block.horizon or self.problem.horizon,
-            record=block.estimator is not None or block.keep_steps,
-        )
-        sample = Sample(episodes)
-        if block.estimator is not None:
-            sample = block.estimator(self, block, episodes, steps)
-        if block.keep_steps:
-            sample.steps = steps._replace(episode=steps.episode + block.first)
-        return sample
+            return [block.run(self) for block in blocks]

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.stats import binomtest
 
 from rmdp_dist import limits
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Arrays, Floats
 from rmdp_dist.mirror.regions import ParameterSet
-from rmdp_dist.montecarlo.rollout import Episodes
+from rmdp_dist.montecarlo.rollout import Episodes, Steps
 from rmdp_dist.montecarlo.worst_case import Estimate
 from rmdp_dist.problems import TERMINATED, Problem
 
@@ -33,6 +33,11 @@ def grid_points(region: ParameterSet, axes: list[int], size: int) -> Floats:
     return np.array(points)
 
 
+def placed(problem: Problem, point: Floats) -> dict[str, float]:
+    """Return a point as the columns ``at.NAME`` of a test's row."""
+    return {f"at.{name}": value for name, value in problem.named(point).items()}
+
+
 def describe(problem: Problem, episodes: Episodes) -> dict[str, float]:
     """Summarise the episodes at one point, in the problem's own sign."""
     totals = -episodes.total if problem.maximise else episodes.total
@@ -44,3 +49,19 @@ def describe(problem: Problem, episodes: Episodes) -> dict[str, float]:
         row["success"] = successes / len(totals)
         row["success_low"], row["success_high"] = float(interval.low), float(interval.high)
     return row
+
+
+def step_columns(problem: Problem, steps: Steps) -> Arrays:
+    """Return transitions as a table's columns, by episode and in the problem's own sign."""
+    order, size = (np.lexsort((steps.time, steps.episode)), problem.spaces.raw_size)
+    columns: Arrays = {"episode": steps.episode, "step": steps.time}
+    for name, table in (
+        ("state", steps.before[:, :size]),
+        ("action", steps.action),
+        ("next_state", steps.after[:, :size]),
+    ):
+        columns |= {f"{name}_{k}": column for k, column in enumerate(table.T)}
+    columns["reward" if problem.maximise else "cost"] = (
+        -steps.cost if problem.maximise else steps.cost
+    )
+    return {name: column[order] for name, column in columns.items()}

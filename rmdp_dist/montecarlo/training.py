@@ -23,6 +23,8 @@ class TrainingState(ArrayState):
     weights: Floats
     iteration: int = 0
     samples: int = 0
+    reserved: int = 0  # steps of the budget that are kept for the last test of checkpoints
+    inherited: int = 0  # observations behind the first weights' normaliser
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Training:
 
     simulator: Simulator
     sampling: Sampling
+    judging: Sampling  # for tests, where the policy may act deterministically
     method: SampledMethod
     seed: int
     device: str = "cpu"
@@ -41,14 +44,28 @@ class Training:
     def region(self) -> ParameterSet:
         return self.simulator.problem.parameter_set
 
+    @property
+    def test_horizon(self) -> int:
+        return self.horizon or self.simulator.problem.horizon
+
+    @property
+    def budget(self) -> float:
+        """The simulator steps that the clipped update may take in all."""
+        method = self.method
+        assert method.clipped is not None
+        return min(method.samples or math.inf, method.iterations * method.clipped.batch)
+
     def key(self, iteration: int, phase: Phase, step: int = 0) -> Key:
         return (self.seed, iteration, int(phase), step)
 
     def progress(self, state: TrainingState) -> float:
         """Return the share of the budget that is spent."""
         method = self.method
+        if method.kind == "audit":
+            return 1.0
         return max(
-            state.iteration / method.iterations, state.samples / (method.samples or math.inf)
+            state.iteration / method.iterations,
+            (state.samples + state.reserved) / (method.samples or math.inf),
         )
 
 

@@ -13,6 +13,8 @@ from scipy.special import stdtrit
 from rmdp_dist.arrays import Floats
 from rmdp_dist.montecarlo.ascent import paired_gradients, score_gradients, unit_direction
 from rmdp_dist.montecarlo.estimators import TransitionGradient
+from rmdp_dist.montecarlo.halving import failures_are_rare, race
+from rmdp_dist.montecarlo.rollout import Episodes
 from rmdp_dist.montecarlo.sampling import Phase
 from rmdp_dist.montecarlo.settings import Evaluation
 from rmdp_dist.montecarlo.simulator import Sample
@@ -35,18 +37,13 @@ class Estimate:
         return cls(mean, mean - error, mean + error)
 
 
-def _failures_are_rare(worst_first: list[Sample]) -> bool:
-    """Whether most points tie, and even at the worst hardly any episode ends differently."""
-    middle, best = worst_first[len(worst_first) // 2], worst_first[-1]
-    totals = worst_first[0].episodes.total
-    return middle.cost == best.cost and int((totals > totals.min()).sum()) < 3
-
-
 def search(training: Training, key: Key, weights: Floats, settings: Evaluation) -> Floats:
     """Return the parameters with the highest cost found."""
-    problem, region, sampling = training.simulator.problem, training.region, training.sampling
+    problem, region, sampling = training.simulator.problem, training.region, training.judging
     if not region.widths.any():
         return region.centre
+    if settings.search == "halving":
+        return race(training, key, weights, settings)
     count, horizon, random = settings.search_episodes, settings.horizon, generator(key)
     # The score gives the gradient of the discounted cost, but episodic problems report the sum.
     scored = (
@@ -62,7 +59,7 @@ def search(training: Training, key: Key, weights: Floats, settings: Evaluation) 
         [region.centre, region.corners(64, random), region.sample(random, settings.candidates)]
     )
     ranked, samples = worst_first(candidates, 0, count)
-    if _failures_are_rare(samples):  # there is no slope to climb, so look harder instead
+    if failures_are_rare(samples):  # there is no slope to climb, so look harder instead
         return np.asarray(worst_first(ranked, 1, 8 * count)[0][0])
     starts = points = ranked[: settings.starts]
     for stage, stride in enumerate(np.geomspace(0.6, 0.1, settings.rounds), 2):
@@ -89,11 +86,35 @@ def search(training: Training, key: Key, weights: Floats, settings: Evaluation) 
 
 def assess(
     training: Training, key: Key, weights: Floats, settings: Evaluation
-) -> tuple[Floats, Floats, Floats]:
-    """Return the episodes' costs at the centre and at the worst point found, and that point."""
+) -> tuple[Episodes, Episodes, Floats]:
+    """Return the episodes on the nominal model and at the worst point found, and that point."""
     point = search(training, (*key, Phase.SEARCH), weights, settings)
-    points = np.array([training.region.centre, point])
-    nominal, worst = training.sampling.at_points(
+    points = np.array([training.simulator.problem.nominal, point])
+    nominal, worst = training.judging.at_points(
         (*key, Phase.ESTIMATE), weights, points, settings.episodes, settings.horizon
     )
-    return nominal.episodes.total, worst.episodes.total, point
+    return nominal.episodes, worst.episodes, point
+
+
+def beats_its_start(
+    training: Training,
+    key: Key,
+    first: Floats,
+    points: Floats,
+    trained: list[Floats],
+    horizon: int | None,
+) -> bool:
+    """Whether the policy is clearly better than the weights ``first`` at one of the points.
+
+    ``trained`` has its costs from `assess`, whose random numbers the other policy gets too. The
+    gain must pass two standard errors, and a quarter of the spread of the untrained episodes.
+    """
+    count = min(len(trained[0]), 64)
+    samples = training.judging.at_points((*key, Phase.ESTIMATE), first, points, count, horizon)
+    for sample, costs in zip(samples, trained, strict=True):
+        gains = sample.episodes.total - costs[:count]
+        if gains.mean() > max(
+            2 * gains.std(ddof=1) / np.sqrt(count), sample.episodes.total.std() / 4
+        ):
+            return True
+    return False

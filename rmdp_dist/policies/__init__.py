@@ -12,6 +12,7 @@ POLICIES = Registry[Policy](
         "linear_gaussian": "rmdp_dist.policies.neural:LinearGaussian",
         "neural": "rmdp_dist.policies.neural:Neural",
         "torch": "rmdp_dist.policies.module:TorchModule",
+        "external": "rmdp_dist.policies.external:External",
         "direct": "rmdp_dist.policies.table:Direct",
         "softmax": "rmdp_dist.policies.table:Softmax",
     },

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from rmdp_dist.arrays import Floats, Ints, as_numbers
 from rmdp_dist.errors import InputError
 from rmdp_dist.mirror.simplex import Geometry
 from rmdp_dist.settings import Settings
+from rmdp_dist.streams import Streams
 
 if TYPE_CHECKING:
     import torch
@@ -20,7 +21,9 @@ class Spaces(Settings):
     """A problem's observations and actions.
 
     Discrete problems list the value of each action in ``actions``; continuous ones give ``low``
-    and ``high``. A tabular problem also labels its states and its state-action pairs.
+    and ``high``. ``branches`` gives the sizes of several discrete choices, whose indices come
+    before any continuous part of an action. If ``masked``, each observation is followed by a 0 or
+    a 1 for each choice. A tabular problem also labels its states and its state-action pairs.
     """
 
     scale: list[float]  # a typical size for each coordinate of an observation
@@ -31,6 +34,11 @@ class Spaces(Settings):
     action_labels: list[str] = []
     pair_starts: list[int] = []
     pair_actions: list[int] = []
+    branches: list[int] = []
+    masked: bool = False
+    history: int = 0  # how many earlier actions and observations follow the present one
+    observation_space: str = ""  # a Gymnasium simulator's own two spaces, as JSON
+    action_space: str = ""
 
     @property
     def observation_size(self) -> int:
@@ -43,7 +51,30 @@ class Spaces(Settings):
     @property
     def action_size(self) -> int:
         """The width of an action's row; a discrete action is one index."""
-        return len(self.low) or 1
+        return len(self.branches) + len(self.low) or 1
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of options in each discrete choice."""
+        return self.branches or [len(self.actions)] * bool(self.actions)
+
+    @property
+    def row_size(self) -> int:
+        """The width of what a policy reads: an observation and any mask."""
+        return self.observation_size + self.masked * sum(self.counts)
+
+    @property
+    def raw_size(self) -> int:
+        """The width of one observation, without its history."""
+        return (self.observation_size - self.history * self.action_size) // (self.history + 1)
+
+
+class Acting(NamedTuple):
+    """A policy's `act`, with the two arguments that fix its weights."""
+
+    act: Callable[..., None]
+    prepared: Floats
+    layout: Ints
 
 
 class PolicySettings(Settings):
@@ -62,6 +93,7 @@ class Policy(ABC):
     act: Callable[..., None]
     layout: Ints = np.zeros(1, np.int64)
     on_simplex = False
+    alone = False  # it keeps state through an episode, so a block holds only one
 
     def __init__(self, settings: PolicySettings, spaces: Spaces) -> None:
         self.settings, self.spaces = settings, spaces
@@ -80,6 +112,24 @@ class Policy(ABC):
         """Return the vector that ``act`` reads."""
         return weights
 
+    def acting(self, weights: Floats, greedy: bool = False) -> Acting:
+        """Return what a rollout calls. If ``greedy``, it takes the most likely action."""
+        if not greedy:
+            return Acting(self.act, self.prepare(weights), self.layout)
+
+        def act(
+            state: Floats, weights: Floats, layout: Ints, streams: Streams, action: Floats
+        ) -> None:
+            action[:] = self.likeliest(weights, np.array(state[:, : self.spaces.row_size]))
+
+        return Acting(act, weights, self.layout)
+
+    def likeliest(self, weights: Floats, observations: Floats) -> Floats:
+        """Return each observation's most likely action, as (n, action size) rows."""
+        if self.spaces.continuous:
+            return self.normal(weights, observations)[0]
+        return self.probabilities(weights, observations).argmax(axis=1)[:, None].astype(float)
+
     def descend(self, weights: Floats, direction: Floats, geometry: Geometry) -> Floats:
         """Take a mirror step against ``direction``."""
         return weights - direction
@@ -87,7 +137,7 @@ class Policy(ABC):
     def encode(self, states: ArrayLike) -> Floats:
         """Turn states as a user gives them into observations."""
         observations = as_numbers(states, "states")
-        size = self.spaces.observation_size
+        size = self.spaces.row_size
         if observations.ndim != 2 or observations.shape[1] != size:
             raise InputError(f"states need the shape (n, {size}), not {observations.shape}")
         return observations

@@ -1,14 +1,16 @@
 """Any ``torch.nn.Module`` as a policy's network, run on a batch of episodes at each step."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from pydantic import Field
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Floats, Ints, Singles
 from rmdp_dist.errors import InputError
-from rmdp_dist.policies.base import Spaces
-from rmdp_dist.policies.heads import HeadSettings, NetworkPolicy, draw_actions
+from rmdp_dist.policies.base import Acting, Spaces
+from rmdp_dist.policies.heads import HeadSettings, NetworkPolicy, Pullback, draw_actions
 from rmdp_dist.settings import Data, import_object
 from rmdp_dist.streams import Streams
 
@@ -49,7 +51,7 @@ class TorchModule(NetworkPolicy):
             raise InputError("policy.module: must return a torch.nn.Module that has parameters")
         return module.eval()
 
-    def _load(self, network: Floats) -> None:
+    def _load(self, network: Floats | Singles) -> None:
         vector_to_parameters(torch.tensor(network, dtype=torch.float32), self._module.parameters())
 
     def _run(self, observations: Floats) -> torch.Tensor:
@@ -60,33 +62,46 @@ class TorchModule(NetworkPolicy):
         module = self._build(int(generator.integers(2**31)))
         return parameters_to_vector(module.parameters()).detach().double().numpy()
 
+    def loaded(self, network: Floats) -> Callable[[Floats], Singles]:
+        self._load(network)
+
+        def run(inputs: Floats) -> Singles:
+            with torch.inference_mode():
+                return self._run(inputs).contiguous().numpy()
+
+        return run
+
+    def acting(self, weights: Floats, greedy: bool = False) -> Acting:
+        if greedy or not self.plain:
+            return super().acting(weights, greedy)
+        return Acting(self.act, self.prepare(weights), self.layout)
+
     def prepare(self, weights: Floats) -> Floats:
-        self._load(self.split(weights)[0])
+        self._forward = self.loaded(self.split(weights)[0])
         return self.head(weights)
 
     def act(
         self, state: Floats, head: Floats, layout: Ints, streams: Streams, action: Floats
     ) -> None:
-        with torch.inference_mode():
-            draw_actions(self._run(state).contiguous().numpy(), head, streams, action)
+        draw_actions(self._forward(state), head, streams, action)
 
     def forward(self, network: Floats, observations: Floats) -> Floats:
         self._load(network)
         return np.asarray(self._run(observations).detach().numpy(), dtype=float)
 
-    def backward(
-        self, weights: Floats, observations: Floats, actions: Floats, factors: Floats
-    ) -> Floats:
-        self._load(self.split(weights)[0])
+    def trace(self, network: Floats | Singles, observations: Floats) -> tuple[Singles, Pullback]:
+        self._load(network)
         outputs = self._run(observations)
-        outer, deviations = self.head_score(weights, outputs.detach().numpy(), actions, factors)
-        self._module.zero_grad()
-        outputs.backward(torch.as_tensor(outer, dtype=torch.float32))
-        gradients = [
-            np.zeros(item.numel()) if item.grad is None else item.grad.numpy().ravel()
-            for item in self._module.parameters()
-        ]
-        return np.concatenate([*gradients, deviations])
+
+        def pull(outer: Floats) -> Singles:
+            self._module.zero_grad()
+            outputs.backward(torch.as_tensor(outer, dtype=torch.float32))
+            gradients = (
+                torch.zeros_like(x) if x.grad is None else x.grad for x in self._module.parameters()
+            )
+            return parameters_to_vector(gradients).numpy()
+
+        return outputs.detach().contiguous().numpy(), pull
 
     def torch_network(self, network: Floats) -> torch.nn.Module:
         module = self._build(0)

@@ -20,6 +20,16 @@ def layers_of(weights: Floats, sizes: Ints) -> Iterator[tuple[Floats, Floats]]:
         yield own[:-outputs].reshape(inputs, outputs), own[-outputs:]
 
 
+def orthogonal(sizes: Ints, last_gain: float, generator: np.random.Generator) -> Floats:
+    """Draw orthogonal matrices of gain sqrt(2), but for the last, and zero biases."""
+    parts = []
+    for k, (inputs, outputs) in enumerate(pairwise(sizes), 2):
+        basis = np.linalg.qr(generator.normal(size=(max(inputs, outputs), min(inputs, outputs))))[0]
+        gain = last_gain if k == len(sizes) else np.sqrt(2)
+        parts += [gain * (basis if inputs >= outputs else basis.T).ravel(), np.zeros(outputs)]
+    return np.concatenate(parts)
+
+
 @vectorised
 def _activate(values: Singles, bias: Singles, tanh: bool) -> None:
     for i in range(len(values)):

@@ -49,6 +49,14 @@ class Direct(Policy):
     def descend(self, weights: Floats, direction: Floats, geometry: Geometry) -> Floats:
         return step_rows(self.layout, weights, -direction, geometry)
 
+    def likeliest(self, weights: Floats, observations: Floats) -> Floats:
+        shares = self.prepare(weights)
+        spans = (self.layout[state : state + 2] for state in observations[:, 0].astype(int))
+        best = [
+            first + shares[first:last].argmax() if last > first else -1 for first, last in spans
+        ]
+        return np.array(best, float)[:, None]
+
     def encode(self, states: ArrayLike) -> Floats:
         """Look states up by the model's own labels."""
         index = {label: i for i, label in enumerate(self.spaces.state_labels)}

@@ -1,21 +1,22 @@
 """What a simulated problem provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.mirror.regions import ParameterSet
 from rmdp_dist.policies import Spaces
+from rmdp_dist.problems.episodes import RUNNING, TERMINATED, TRUNCATED, Episode
 from rmdp_dist.settings import Count, Data, Discount, Settings
-from rmdp_dist.streams import Streams
+from rmdp_dist.streams import Streams, episode_streams, uniforms
 from rmdp_dist.transitions.ambiguity import ParameterAmbiguity, parameter_set
 
-RUNNING, TERMINATED, TRUNCATED = 0, 1, 2
+__all__ = ["RUNNING", "TERMINATED", "TRUNCATED", "EpisodeProblem", "Problem", "ProblemSettings"]
 
 
 class ProblemSettings(Settings):
@@ -43,6 +44,10 @@ class Problem(ABC):
     maximise = False  # report minus the cost, as a reward
     episodic = False  # report the plain sum, and treat the horizon as a mere time limit
     success: Literal["survive", "terminate"] | None = None
+    prefers_clipped = False  # train with the clipped update unless the spec says otherwise
+    free_discount = False  # the spec gave none, so the update may choose it
+    assumed_horizon = False  # neither the spec nor the simulator gave a time limit
+    left_out: Collection[str] = ()  # the user's wrappers that were taken off
     level_direction: Floats | None = None  # the stress test's last level, in half-widths
 
     def __init__(self, settings: ProblemSettings, ambiguity: ParameterAmbiguity) -> None:
@@ -60,6 +65,23 @@ class Problem(ABC):
         """Return the sum over rows of  factor * gradient of log p(after | before, action)."""
         raise NotImplementedError
 
+    def begin(self, parameters: Floats, stream: Streams, ended: Episode | None = None) -> Episode:
+        """Start one episode, from a stream of length 1. It may reuse what ``ended`` held."""
+        return _BatchOfOne(self, parameters, stream)
+
+    def as_run(self, point: Floats) -> Floats:
+        """Return the parameters that the simulator really gets, such as whole numbers."""
+        return point
+
+    def named(self, point: Floats) -> dict[str, float]:
+        """Return a point of the parameter set as ``{name: value}``."""
+        return dict(zip(self.parameters, self.as_run(point).tolist(), strict=True))
+
+    @cached_property
+    def nominal(self) -> Floats:
+        """The nominal parameters: the set's centre, unless a range leaves them out."""
+        return self.parameter_set.centre
+
     def check(self) -> None:  # noqa: B027
         """Raise `InputError` for a mistake that only running the simulator can show."""
 
@@ -73,3 +95,58 @@ class Problem(ABC):
         """The set that the spec's ``ambiguity`` section makes of ``parameters``."""
         nominal = np.array(list(self.parameters.values()), dtype=float)
         return parameter_set(self.ambiguity, list(self.parameters), nominal, self.weight_count)
+
+
+class _BatchOfOne(Episode):
+    def __init__(self, problem: Problem, parameters: Floats, stream: Streams) -> None:
+        self._problem, self._parameters = problem, np.array(parameters[None], float)
+        self._stream = episode_streams((int(uniforms(stream)[0] * 2**53),), 0, 1)
+        self._state = np.array(problem.reset(self._parameters, self._stream), float, order="C")
+        self._cost, self._status = np.zeros(1), np.zeros(1, np.int64)
+        self.row = self._state[0, : problem.spaces.row_size]
+
+    def step(self, action: Floats) -> tuple[float, int]:
+        problem = self._problem
+        problem.step(
+            self._state,
+            np.array(action[None]),
+            self._parameters,
+            problem.constants,
+            self._stream,
+            self._cost,
+            self._status,
+        )
+        return self._cost.item(), self._status.item()
+
+
+class EpisodeProblem(Problem):
+    """A problem that provides `begin`. A state is an episode's row and then its place in a pool."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_pool"}
+
+    @cached_property
+    def _pool(self) -> dict[int, Episode]:
+        return {}
+
+    def reset(self, parameters: Floats, streams: Streams) -> Floats:
+        state = np.empty((len(streams), self.spaces.row_size + 1))
+        for i in range(len(streams)):
+            self._pool[i] = self.begin(parameters[i], streams[i : i + 1], self._pool.pop(i, None))
+            state[i, :-1], state[i, -1] = self._pool[i].row, i
+        return state
+
+    def step(
+        self,
+        state: Floats,
+        action: Floats,
+        parameters: Floats,
+        constants: Floats,
+        streams: Streams,
+        cost: Floats,
+        status: Ints,
+    ) -> None:
+        for i, slot in enumerate(state[:, -1].astype(int).tolist()):
+            episode = self._pool[slot]
+            cost[i], status[i] = episode.step(action[i])
+            state[i, :-1] = episode.row

@@ -56,6 +56,8 @@ class RunResult(Values):
     worst_case_low: float
     worst_case_high: float
     worst_parameters: dict[str, float]
+    learned: bool  # a sampled run's policy is clearly better than before training
+    notes: list[str]  # what a reader of the figures should know
     iterations: int
     samples: int
     seconds: float
@@ -103,23 +105,40 @@ class ExperimentResult(Stored):
     sweeps: list[SweepResult]  # after `resume`
 
 
-class StressedRun(Result):
-    """A list of points for each test that was asked for."""
+class StressedRun(RunResult):
+    """A list of points for each test that was asked for. An audit also has a run's figures."""
 
     experiment: str
-    arm: str
-    seed: int
-    dir: str
-    maximise: bool
     levels: Rows
     corners: Rows
     grid: Rows
     search: Rows
+    sensitivity: Rows
+    box: Rows
+    episode: Rows
+    at: Rows
 
 
 class EvaluationResult(Result):
     dir: str
     runs: list[StressedRun]
+
+
+class Replay(Result):
+    """``total`` is the return that the replay earned, and ``recorded`` the stored one."""
+
+    parameters: dict[str, float]
+    steps: int
+    total: float
+    recorded: float
+    file: str
+
+
+class Parameters(Result):
+    """Each entry has a ``path`` for ``ambiguity.ranges``, its ``nominal`` value, and ``about``."""
+
+    env: str
+    parameters: list[dict[str, Cell]]
 
 
 class Comparison(Result):

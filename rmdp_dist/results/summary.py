@@ -27,6 +27,9 @@ class Summary(TypedDict, total=False):
     worst_case_low: float
     worst_case_high: float
     worst_parameters: dict[str, float]
+    learned: bool
+    revised: bool  # an audit's tests had the last word on the worst case
+    notes: list[str]
     seconds: float
 
 

@@ -14,7 +14,7 @@ from rmdp_dist.settings.base import (
     Whole,
     validated,
 )
-from rmdp_dist.settings.registry import Registry, import_object
+from rmdp_dist.settings.registry import Registry, import_object, require_extra
 
 __all__ = [
     "Count",
@@ -30,5 +30,6 @@ __all__ = [
     "Settings",
     "Whole",
     "import_object",
+    "require_extra",
     "validated",
 ]

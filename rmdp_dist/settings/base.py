@@ -68,7 +68,10 @@ def validated(kind: type[S], data: object, *place: str) -> S:
         return kind.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
-    path, raised = (*place, *map(str, first["loc"])), first.get("ctx", {}).get("error")
+    path, raised = (
+        (*place, *filter(str.strip, map(str, first["loc"]))),
+        first.get("ctx", {}).get("error"),
+    )
     if isinstance(raised, UnknownKeyError):
         path += (str(raised.key),)
     if raised is not None:

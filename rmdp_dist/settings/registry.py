@@ -1,6 +1,7 @@
 """Choosing a class by a registered name or an import path, and importing it only then."""
 
 import importlib
+import importlib.util
 from collections.abc import Mapping
 from typing import Generic, TypeVar, cast
 
@@ -39,3 +40,11 @@ class Registry(dict[str, str], Generic[T]):
         if not (isinstance(found, type) and issubclass(found, base)):
             raise InputError(f"{kind!r} is not a subclass of {base.__module__}.{base.__name__}")
         return cast(type[T], found)
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Refuse, with the command that installs it, if an optional library is missing."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"{purpose} needs {module}; install it with: pip install 'rmdp-dist[{extra}]'"
+        )

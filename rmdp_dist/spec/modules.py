@@ -1,113 +1,130 @@
 """The user's own Python modules, carried as bytes so that workers need no shared disk."""
 
-import ast
 import atexit
 import contextlib
 import hashlib
 import importlib
-import re
+import importlib.util
+import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+import threading
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
-from rmdp_dist.errors import InputError
+import psutil
 
-_IMPORT_KEYS = ("kind", "env", "module", "problem", "policy")
-_MOST_BYTES = 100 * 2**20
+from rmdp_dist.spec import live
+from rmdp_dist.spec.discovery import Discovery
+
+_lock = threading.RLock()
 _unpacked: dict[str, Path] = {}
+_imported_as: dict[str, str] = {}  # for each top-level module, the digest of what it came with
+_added_to_path: list[str] = []
 
 
-def _named_modules(data: object, key: str = "") -> Iterator[str]:
-    if isinstance(data, Mapping):
-        for name, value in data.items():
-            yield from _named_modules(value, str(name).rpartition(".")[2])
-    elif isinstance(data, list):
-        for value in data:
-            yield from _named_modules(value, key)
-    elif key in _IMPORT_KEYS and (match := re.match(r"(\w+)[\w.]*:", str(data))):
-        yield match[1]
-
-
-def _imported_by(source: bytes) -> Iterator[str]:
-    with contextlib.suppress(SyntaxError, ValueError):  # importing it will say so
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module.partition(".")[0]
-
-
-def _files_of(folder: Path, name: str) -> list[Path]:
-    if (folder / f"{name}.py").is_file():
-        return [folder / f"{name}.py"]
-    if name == "rmdp_dist" or not any((folder / name).glob("*.py")):
-        return []
-    return [
-        path
-        for path in (folder / name).rglob("*")
-        if path.is_file() and "__pycache__" not in path.parts
-    ]
+def _leave_the_path() -> None:
+    while _added_to_path:
+        with contextlib.suppress(ValueError):
+            sys.path.remove(_added_to_path.pop())
 
 
 @dataclass(frozen=True)
 class Modules:
+    """``origin`` lists the folders that ``files`` came from, and ``objects`` has live pickles."""
+
     origin: str = ""
     files: dict[str, bytes] = field(default_factory=dict)
+    objects: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def named_in(cls, data: object, folder: Path) -> "Modules":
-        """Collect what the spec names and what that imports, from its folder or the current one."""
-        wanted = list(_named_modules(data))
-        origin = next(
-            (x for x in (folder, Path.cwd()) if any(_files_of(x, name) for name in wanted)), folder
-        )
-        files: dict[str, bytes] = {}
-        seen, size = set(), 0
-        while wanted:
-            if (name := wanted.pop()) not in seen:
-                seen.add(name)
-                for path in _files_of(origin, name):
-                    if (size := size + path.stat().st_size) > _MOST_BYTES:
-                        raise InputError(
-                            f"{origin / name}: over 100 MB of modules; install "
-                            "them as a package instead"
-                        )
-                    files[path.relative_to(origin).as_posix()] = source = path.read_bytes()
-                    wanted += _imported_by(source) if path.suffix == ".py" else []
-        return cls(str(origin), files)
+        """Collect what the spec names and what that imports, looking first in ``folder``."""
+        with _lock:
+            _leave_the_path()  # another spec's modules are not this one's
+            found = Discovery(data, folder)
+        origin = os.pathsep.join(map(str, found.origins or [folder]))
+        return cls(origin, found.files, live.pickles_of(found.objects))
 
     @classmethod
-    def read(cls, folder: Path, origin: str) -> "Modules":
+    def read(cls, folder: Path, origin: str, objects: list[str]) -> "Modules":
         paths = (
             path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts
         )
-        return cls(
-            origin, {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-        )
+        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+        return cls(origin, files, live.pickles_of(objects))
 
     def write(self, folder: Path) -> None:
         for name, data in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)
 
-    def install(self) -> None:
-        """Make them importable: from their own folder if it has the same files, or from a copy."""
-        if not self.files:
-            return
-        folder = Path(self.origin)
-        if not all(
-            (folder / name).is_file() and (folder / name).read_bytes() == data
-            for name, data in self.files.items()
-        ):
-            digest = hashlib.sha256(repr(sorted(self.files.items())).encode()).hexdigest()
-            if digest not in _unpacked:
-                _unpacked[digest] = Path(tempfile.mkdtemp(prefix="rmdp-modules-"))
-                atexit.register(shutil.rmtree, _unpacked[digest], ignore_errors=True)
-                self.write(_unpacked[digest])
-            folder = _unpacked[digest]
-        if str(folder) not in sys.path:
-            sys.path.insert(0, str(folder))
-        importlib.invalidate_caches()
+    @cached_property
+    def _digest(self) -> str:
+        parts = [(name, hashlib.sha256(data).digest()) for name, data in sorted(self.files.items())]
+        return hashlib.sha256(repr((self.origin, parts)).encode()).hexdigest()
+
+    def _in_place(self, folders: list[Path]) -> list[Path] | None:
+        """Return each file's path if the folders have them all, unchanged."""
+        found = []
+        for name, data in self.files.items():
+            path = next((x / name for x in folders if (x / name).is_file()), None)
+            if path is None or path.read_bytes() != data:
+                return None
+            found.append(path)
+        return found
+
+    def _copy(self) -> Path:
+        if self._digest not in _unpacked:
+            _unpacked[self._digest] = Path(tempfile.mkdtemp(prefix="rmdp-modules-"))
+            atexit.register(shutil.rmtree, _unpacked[self._digest], ignore_errors=True)
+            self.write(_unpacked[self._digest])
+        return _unpacked[self._digest]
+
+    def _is_current(self, name: str, paths: list[Path]) -> bool:
+        """Whether the module that is imported under this name is the one in these files."""
+        if name in _imported_as:
+            return _imported_as[name] == self._digest
+        module, began = sys.modules[name], psutil.Process().create_time()
+        places = [getattr(module, "__file__", None), *getattr(module, "__path__", [])]
+        ours = any(path.is_relative_to(x) for x in places if x for path in paths)
+        return ours and all(path.stat().st_mtime < began for path in paths)
+
+    def install(self, enter: bool = False) -> None:
+        """Make them importable as they are here, in place of any other module of the same name.
+
+        They come from their own folders if those have the same files, and otherwise from a copy.
+        A worker may ``enter`` that copy, so that a relative path finds its data file.
+        """
+        with _lock:
+            folders = [Path(name) for name in self.origin.split(os.pathsep)]
+            if (paths := self._in_place(folders)) is None:
+                folders = [self._copy()]
+                paths = [folders[0] / name for name in self.files]
+                if enter:
+                    os.chdir(folders[0])
+            names = {x.split("/")[0].removesuffix(".py") for x in self.files if x.endswith(".py")}
+            if not all(self._is_current(name, paths) for name in names if name in sys.modules):
+                for name in [x for x in sys.modules if x.partition(".")[0] in names]:
+                    del sys.modules[name]
+                sys.modules.pop(live.MODULE, None)
+            if any(_imported_as.get(name) != self._digest for name in names):
+                _drop_doubtful_bytecode(paths)
+            _imported_as.update(dict.fromkeys(names, self._digest))
+            if self.files:
+                _leave_the_path()
+                _added_to_path.extend(map(str, folders))
+                sys.path[:0] = _added_to_path
+                importlib.invalidate_caches()
+            live.publish(self.objects)
+
+
+def _drop_doubtful_bytecode(paths: list[Path]) -> None:
+    """Python trusts bytecode whose source has the same size and second, as a quick edit may."""
+    for path in paths:
+        with contextlib.suppress(OSError):
+            cached = Path(importlib.util.cache_from_source(str(path)))
+            if path.suffix == ".py" and cached.stat().st_mtime < path.stat().st_mtime + 2:
+                cached.unlink()

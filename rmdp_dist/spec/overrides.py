@@ -55,7 +55,8 @@ def overlay(base: object, values: Mapping[str, object], within: str = "") -> Dat
             merged[key] = overlay(old, {"kind": value}, key)
         elif isinstance(value, Mapping) and key not in ("radius", "space", "arms", "ranges"):
             other = "kind" in value and (
-                within or value["kind"] != _as_mapping(old).get("kind", value["kind"])
+                (within and key != "adversary")
+                or value["kind"] != _as_mapping(old).get("kind", value["kind"])
             )
             merged[key] = overlay(None if other and key != "method" else old, value, key)
         else:

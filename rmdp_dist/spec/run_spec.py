@@ -1,14 +1,17 @@
 """One arm of a spec, with every default filled in."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
-from rmdp_dist.errors import InputError, suggestion
+from rmdp_dist.errors import InputError, RmdpWarning, suggestion
 from rmdp_dist.montecarlo.settings import Evaluation, SampledMethod
 from rmdp_dist.policies import POLICIES, PolicySettings
+from rmdp_dist.policies.heads import NetworkPolicy
 from rmdp_dist.problems import PROBLEMS, ProblemSettings
 from rmdp_dist.settings import Data, Registry, Scalar, SettingError, validated
+from rmdp_dist.spec.defaults import AUDIT, POPULATION, clipped_defaults, uses_clipped
 from rmdp_dist.spec.overrides import flatten, overlay, value_at
 from rmdp_dist.spec.sections import FileSettings, GarnetSettings, Outline, Output, Resources
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity
@@ -23,7 +26,7 @@ TABULAR_PROBLEMS: dict[str, type[ProblemSettings]] = {
     "file": FileSettings,
 }
 _EXACT = ("drpmd", "rvi", "ppi")
-_SAMPLED = ("rmcpmd", "mcpg", "domain_randomisation", "mctma")
+_SAMPLED = ("rmcpmd", "mcpg", "domain_randomisation", "mctma", "audit")
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,15 @@ def resolve(data: object) -> RunSpec:
             ("problem", "kind"), f"{cause}; {suggestion(kind, [*PROBLEMS, *TABULAR_PROBLEMS])}"
         )
     tabular = kind in TABULAR_PROBLEMS
+    if policy.get("kind") == "external" and method.setdefault("kind", "audit") != "audit":
+        raise SettingError(("method", "kind"), "an external policy cannot be trained; use audit")
+    if kind == "gymnasium" and not ambiguity and "kind" not in method:
+        warnings.warn(
+            "the spec has no ambiguity.ranges, so only the nominal simulator is used",
+            RmdpWarning,
+            stacklevel=2,
+        )
+        method["kind"] = "mcpg"
     algorithms = _EXACT + _SAMPLED if tabular else _SAMPLED
     if (algorithm := method.setdefault("kind", algorithms[0])) not in algorithms:
         raise SettingError(
@@ -121,6 +133,23 @@ def resolve(data: object) -> RunSpec:
         simulator = _class_of("problem", PROBLEMS, kind)
         settings, defaults, family = simulator.Settings, simulator.defaults, ParameterAmbiguity
         ambiguity = with_defaults(ambiguity, defaults.get("ambiguity", {}))
+        chosen = _class_of("policy", POLICIES, policy.get("kind", "neural"))
+        if uses_clipped(simulator, chosen, method):
+            if not issubclass(chosen, NetworkPolicy):
+                raise SettingError(
+                    ("policy", "kind"),
+                    "the clipped update trains neural, linear_gaussian and torch policies",
+                )
+            defaults = clipped_defaults(method, policy, problem.get("scale") is not None)
+        elif algorithm == "audit":
+            defaults = {**defaults, **AUDIT}
+        elif value_at(method, "adversary", "kind") == "population":
+            defaults = {
+                **defaults,
+                "method": {**defaults.get("method", {}), "adversary": POPULATION},
+            }
+    if not tabular and (length := simulator.defaults.get("evaluation", {}).get("horizon")):
+        evaluation.setdefault("horizon", length)  # part of the problem, whichever method runs
     usual = {"policy": {"kind": "neural"}, **defaults}
     filled = overlay(usual, {"policy": policy, "method": method, "evaluation": evaluation})
     policy_settings = _class_of("policy", POLICIES, value_at(filled, "policy", "kind")).Settings

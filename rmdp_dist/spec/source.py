@@ -12,6 +12,7 @@ from rmdp_dist import limits
 from rmdp_dist.errors import InputError, RmdpWarning, suggestion
 from rmdp_dist.files.text import read_text
 from rmdp_dist.settings import Data, SettingError, validated
+from rmdp_dist.spec.live import as_plain_data
 from rmdp_dist.spec.overrides import Overrides, overlay, parse_overrides
 from rmdp_dist.spec.run_spec import RunSpec, resolve
 from rmdp_dist.spec.sections import Outline
@@ -20,6 +21,19 @@ from rmdp_dist.spec.yaml_text import Lines, load_yaml
 SpecSource = str | os.PathLike[str] | Mapping[str, object]
 ONLY_ARM = "default"
 _WHOLE_EXPERIMENT = ("name", "arms", "sweep", "tracking")
+
+
+_PATHS = (
+    ".problem.path",
+    ".sweep.storage",
+    ".method.start_from",
+    ".policy.file",
+    ".policy.normaliser",
+)
+
+
+def _plain(values: Mapping[str, object]) -> Data:
+    return {key: as_plain_data(value, str(key)) for key, value in values.items()}
 
 
 def bundled_pipelines() -> dict[str, Path]:
@@ -41,7 +55,7 @@ def _find(name: str) -> Path:
 
 
 def _anchored(values: Mapping[str, object], folder: Path, key: str = "") -> Data:
-    """Make every model path absolute, in arms and in a sweep's choices too."""
+    """Make every path absolute, in arms and in a sweep's choices too."""
     return {name: _anchored_value(item, folder, f"{key}.{name}") for name, item in values.items()}
 
 
@@ -50,7 +64,7 @@ def _anchored_value(values: object, folder: Path, key: str) -> object:
         return _anchored(values, folder, key)
     if isinstance(values, list):
         return [_anchored_value(item, folder, key) for item in values]
-    if isinstance(values, str | Path) and key.endswith((".problem.path", ".sweep.storage")):
+    if isinstance(values, str | Path) and key.endswith(_PATHS):
         return (
             values if "://" in str(values) else str((folder / Path(values).expanduser()).resolve())
         )
@@ -75,14 +89,16 @@ class Spec:
     def load(cls, source: SpecSource, overrides: Overrides = None) -> "Spec":
         """Read a file, a bundled pipeline or a mapping, and lay the overrides over it."""
         if isinstance(source, Mapping):
-            spec = cls(dict(source), Path.cwd())
+            spec = cls(_plain(source), Path.cwd())
         else:
             path = _find(str(source))
             data, lines = load_yaml(read_text(path, limits.SPEC_BYTES), str(source))
             if not isinstance(data, dict):
                 raise InputError(f"{source}: a spec is a mapping with at least the key problem")
-            spec = cls({"name": path.stem, **data}, path.resolve().parent, str(source), lines)
-        spec.overrides = _anchored(parse_overrides(overrides), Path.cwd())
+            spec = cls(
+                {"name": path.stem, **_plain(data)}, path.resolve().parent, str(source), lines
+            )
+        spec.overrides = _anchored(_plain(parse_overrides(overrides)), Path.cwd())
         spec.data = overlay(_anchored(spec.data, spec.folder), spec.overrides)
         return spec
 

@@ -23,7 +23,7 @@ def _grid_values(axis: Range) -> list[object]:
 def _draw(axis: Range | list[object], random: np.random.Generator) -> float:
     if isinstance(axis, list):
         return int(random.integers(len(axis)))
-    low, high = axis.low, axis.high + axis.integer
+    low, high = (axis.low, axis.high + axis.integer)
     value = (
         math.exp(random.uniform(math.log(low), math.log(high)))
         if axis.log
@@ -44,6 +44,14 @@ class Space:
         for key, given in settings.space.items():
             if isinstance(given, Mapping):
                 axis = validated(Range, given, "sweep", "space", key)
+                if axis.integer:
+                    axis = axis.model_copy(
+                        update={"low": math.ceil(axis.low), "high": math.floor(axis.high)}
+                    )
+                    if axis.low > axis.high:
+                        raise SettingError(
+                            ("sweep", "space", key), "its range holds no whole number"
+                        )
                 axes[key] = _grid_values(axis) if settings.search == "grid" else axis
             elif isinstance(given, list) and given:
                 axes[key] = given

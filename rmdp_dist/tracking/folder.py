@@ -115,6 +115,8 @@ class Folder:
                 found.append(folder := cls(Path(place)))
                 if folder.record.kind == "run":
                     children.clear()
+                elif "inputs" in children:  # the user's own files
+                    children.remove("inputs")
         return [folder for folder in found if not kinds or folder.record.kind in kinds]
 
     @property

@@ -25,6 +25,7 @@ class Changes(TypedDict, total=False):
     error: str | None
     started: float
     summary: Summary | dict[str, float]
+    params: Params
     searched: bool
     seconds: float
     tracking_uri: str | None

@@ -1,18 +1,23 @@
 """Creating the folders of an experiment, and reading jobs and policies back from them."""
 
+import contextlib
+import math
 import os
 import platform
+import shutil
 import sys
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Literal
 
-from rmdp_dist.errors import InputError
+from rmdp_dist.errors import InputError, RmdpError, RmdpWarning
 from rmdp_dist.files import write_text
 from rmdp_dist.policies.trained import TrainedPolicy
+from rmdp_dist.results import IncompleteError
 from rmdp_dist.spec.inputs import Inputs
 from rmdp_dist.spec.run_spec import RunSpec, resolve
 from rmdp_dist.spec.source import Spec
@@ -22,7 +27,18 @@ from rmdp_dist.tracking.records import Params, RootRecord, RunRecord
 from rmdp_dist.tracking.store import tracking_uri, without_password
 from rmdp_dist.training.task import Job
 
-_PACKAGES = ("numpy", "scipy", "numba", "torch", "ray", "mlflow", "pyarrow", "gymnasium")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "torch",
+    "ray",
+    "mlflow",
+    "pyarrow",
+    "gymnasium",
+    "mujoco",
+    "box2d",
+)
 
 
 @cache
@@ -32,7 +48,10 @@ def versions() -> dict[str, str]:
         "python": platform.python_version(),
         "platform": platform.platform(),
     }
-    return own | {name: metadata.version(name) for name in _PACKAGES}
+    for name in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            own[name] = metadata.version(name)
+    return own
 
 
 def create_root(
@@ -45,6 +64,13 @@ def create_root(
     """Claim the next folder in ``out``, and store the spec and its inputs there."""
     outline = spec.outline
     uri = tracking_uri(out, outline.tracking.uri)
+    if names := [name.rpartition("_")[0] for name in inputs.modules.objects]:
+        warnings.warn(
+            f"{', '.join(names)} exists only in this program, so the run cannot be resumed or "
+            "stress-tested from its folder alone; a module beside the spec would be kept",
+            RmdpWarning,
+            stacklevel=3,
+        )
     path = claim(out, outline.name)
     write_text(path / "spec.yaml", dump_yaml(spec.data))
     elsewhere = "MLFLOW_TRACKING_URI" in os.environ and uri == without_password(uri)
@@ -60,6 +86,18 @@ def create_root(
         params=params or {},
     )
     return Folder.create(path, record)
+
+
+@contextlib.contextmanager
+def removed_if_refused(root: Folder) -> Iterator[None]:
+    """Take a new experiment's folder away again if the block fails before any work began."""
+    try:
+        yield
+    except RmdpError as error:
+        begun = (folder.status != "pending" for folder in Folder.under(root.path, "run", "trial"))
+        if not (isinstance(error, IncompleteError) or any(begun)):
+            shutil.rmtree(root.path, ignore_errors=True)
+        raise
 
 
 def create_run(
@@ -104,6 +142,21 @@ def stored_job(
         return Job(resolve(spec.data), folder.run.seed, inputs)
 
 
+def extend(run: Folder, job: Job) -> None:
+    """Give a run the larger budget of ``job``, and open it again if it had finished."""
+    summary, method = run.run.summary, job.spec.method
+    for key, spent in (
+        ("iterations", summary.get("iterations")),
+        ("samples", summary.get("samples")),
+    ):
+        if spent is not None and spent >= (getattr(method, key) or math.inf):
+            raise InputError(f"{run.path} has had {spent:,} {key}; raise method.{key} above that")
+    write_text(run.path / "spec.yaml", dump_yaml(job.spec.to_data()))
+    if (run.path / "stress").exists():  # those tests were of the earlier policy
+        (run.path / "stress").rename(run.path / f"stress-at-{summary.get('iterations', 0)}")
+    run.update(status="interrupted", params={**run.run.params, **job.spec.parameters()})
+
+
 def only_run(path: str | os.PathLike[str]) -> Folder:
     runs = Folder.under(Path(path).absolute(), "run")
     if len(runs) != 1:
@@ -116,5 +169,7 @@ def load_policy(run_dir: str | os.PathLike[str]) -> TrainedPolicy:
     """Load a run's policy. A policy of the user's own class imports the module that it names."""
     folder = only_run(run_dir)
     arrays = folder.policy()
+    if folder.run.params.get("policy.kind") == "external":
+        raise InputError(f"{run_dir} is an audit; its policy is the file that was audited")
     stored_inputs(folder)
     return TrainedPolicy.from_arrays(arrays)

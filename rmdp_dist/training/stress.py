@@ -1,17 +1,19 @@
 """Stress tests: a trained policy's value at chosen points of its ambiguity set."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Arrays, Floats
 from rmdp_dist.errors import InputError, suggestion
 from rmdp_dist.mirror.regions import ParameterSet
+from rmdp_dist.montecarlo.audit import Auditor, Requirement
 from rmdp_dist.montecarlo.sampling import Phase
-from rmdp_dist.montecarlo.stress import describe, grid_points
+from rmdp_dist.montecarlo.stress import grid_points, placed, step_columns
 from rmdp_dist.montecarlo.worst_case import search
+from rmdp_dist.problems import Problem
 from rmdp_dist.results import Cell, Row
 from rmdp_dist.streams import Key, generator
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
@@ -21,7 +23,8 @@ from rmdp_dist.training.sampled_task import build_training
 from rmdp_dist.training.tabular_task import build_solver, worst_found
 from rmdp_dist.training.task import Job, Samplers
 
-TESTS = ("levels", "corners", "grid", "search")
+TESTS = ("levels", "corners", "grid", "search", "sensitivity", "box", "episode")
+_OF_SIMULATORS = ("sensitivity", "box", "episode", "at")
 _MOST_CORNERS = 256
 
 Tables = dict[str, list[dict[str, Cell]]]
@@ -35,10 +38,22 @@ class Choice:
     levels: int
     grid: int
     parameters: Sequence[str]
+    at: Mapping[str, float] = field(default_factory=dict)
+    requirement: Requirement = field(default_factory=Requirement)
+    known_worst: Floats | None = None  # from an audit's own search
 
     @property
     def tests(self) -> list[str]:
-        return list(dict.fromkeys(self.over or ("levels", "corners", "search")))
+        """A point or a requirement brings its own test."""
+        implied = ["at"] * bool(self.at) + ["box"] * (self.requirement != Requirement())
+        usual = () if implied else ("levels", "corners", "search")
+        return list(dict.fromkeys([*(self.over or usual), *implied]))
+
+
+@dataclass
+class Tested:
+    tables: Tables
+    episode: Arrays | None = None  # the columns of the worst episode
 
 
 def _axes(names: list[str], widths: Floats, chosen: Sequence[str]) -> list[int]:
@@ -59,6 +74,7 @@ def _tables(
     worst: Callable[[], Floats],
     measure: Callable[[Floats], list[Row]],
     direction: Floats | None = None,
+    nominal: Floats | None = None,
 ) -> Tables:
     """Lay out each test's points in a set of parameters, and measure the policy at them."""
     axes = _axes(names, region.widths, choice.parameters)
@@ -70,13 +86,13 @@ def _tables(
                 if direction is None
                 else region.project(region.centre + 2 * direction * region.widths)
             )
-            return np.linspace(region.centre, end, choice.levels)
+            return np.linspace(region.centre if nominal is None else nominal, end, choice.levels)
         if test == "grid":
             return grid_points(region, axes, choice.grid)
         return region.corners(_MOST_CORNERS, generator(key)) if test == "corners" else worst()[None]
 
     tables: Tables = {}
-    for test in choice.tests:
+    for test in (test for test in choice.tests if test not in _OF_SIMULATORS):
         where = points(test)
         tables[test] = [
             {"point": index, **{f"at.{name}": x for name, x in zip(names, row, strict=True)}, **own}
@@ -87,20 +103,81 @@ def _tables(
     return tables
 
 
-def _simulated(job: Job, weights: Floats, choice: Choice, samplers: Samplers) -> Tables:
-    training, settings = build_training(job, samplers, 128), job.spec.evaluation
+def _point(problem: Problem, values: Mapping[str, float]) -> Floats:
+    for name in values.keys() - problem.parameters.keys():
+        raise InputError(f"{name!r} is not a parameter; {suggestion(name, problem.parameters)}")
+    return np.array(
+        [values.get(name, x) for name, x in zip(problem.parameters, problem.nominal, strict=True)]
+    )
+
+
+def _worst_of_all(auditor: Auditor, found: Floats, tables: Tables) -> Floats:
+    """Another test may have met a worse point than the search did, so let those compete."""
+    names = auditor.training.simulator.problem.parameters
+    rows = sorted(
+        (x for table in tables.values() for x in table),
+        key=lambda x: -auditor.sign * float(x["mean"] or 0),
+    )
+    met = np.array([[row[f"at.{name}"] for name in names] for row in rows[:3]], float).reshape(
+        -1, len(names)
+    )
+    points = np.vstack([found, *(auditor.training.region.project(x) for x in met)])
+    means = [
+        row["mean"] for row in auditor.measure(points, 2 * auditor.settings.search_episodes, 5)
+    ]
+    return np.asarray(points[np.argmax(auditor.sign * np.array(means))])
+
+
+def _simulated(job: Job, weights: Floats, choice: Choice, samplers: Samplers) -> Tested:
+    settings, auditing = job.spec.evaluation, choice.known_worst is not None
     assert settings is not None
+    training = build_training(job, samplers, None if settings.search == "halving" else 128)
     problem, key = training.simulator.problem, (job.seed, 0, int(Phase.STRESS))
+    auditor, tested, tests = Auditor(training, weights, settings, key), Tested({}), choice.tests
 
-    def measure(points: Floats) -> list[Row]:
-        samples = training.sampling.at_points(
-            (*key, 1), weights, points, settings.episodes, settings.horizon
+    @cache
+    def worst() -> Floats:
+        known = choice.known_worst
+        return search(training, (*key, 0), weights, settings) if known is None else known
+
+    def row_at(point: Floats) -> list[dict[str, Cell]]:
+        return [
+            {
+                "point": 0,
+                **placed(problem, point),
+                **auditor.measure(point[None], settings.episodes, 1)[0],
+            }
+        ]
+
+    if "sensitivity" in tests:
+        tested.tables["sensitivity"] = ranked = auditor.sensitivity(worst())
+        choice = replace(
+            choice, parameters=choice.parameters or [str(x["parameter"]) for x in ranked[:2]]
         )
-        return [describe(problem, sample.episodes) for sample in samples]
-
-    worst = cache(lambda: search(training, (*key, 0), weights, settings))
-    names = list(problem.parameters)
-    return _tables(choice, training.region, names, key, worst, measure, problem.level_direction)
+    episodes = settings.search_episodes if auditing else settings.episodes
+    tested.tables |= _tables(
+        choice,
+        training.region,
+        list(problem.parameters),
+        key,
+        worst,
+        lambda points: auditor.measure(points, episodes, 1),
+        problem.level_direction,
+        problem.nominal,
+    )
+    for row in (row for table in tested.tables.values() for row in table):
+        row |= placed(problem, np.array([row[f"at.{name}"] for name in problem.parameters], float))
+    point = _worst_of_all(auditor, worst(), tested.tables) if auditing else None
+    if point is not None:
+        tested.tables["search"] = row_at(point)
+    if "at" in tests:
+        tested.tables["at"] = row_at(_point(problem, choice.at))
+    if "box" in tests:
+        tested.tables["box"] = auditor.safe_box(choice.requirement)
+    if "episode" in tests:
+        tested.tables["episode"], steps = auditor.worst_episode(worst() if point is None else point)
+        tested.episode = step_columns(problem, steps)
+    return tested
 
 
 def _parametric(nature: GeneralisedTMA, policy: Floats, choice: Choice, seed: int) -> Tables:
@@ -139,10 +216,12 @@ def _rectangular(ambiguity: AmbiguitySet, policy: Floats, choice: Choice) -> Tab
     return {test: [row(*item) for item in enumerate(shares[test])] for test in tests}
 
 
-def stress_test(job: Job, weights: Floats, choice: Choice, samplers: Samplers) -> Tables:
+def stress_test(job: Job, weights: Floats, choice: Choice, samplers: Samplers) -> Tested:
     """Return a row for each point of each test, in the problem's own sign."""
     if job.spec.sampled:
         return _simulated(job, weights, choice, samplers)
+    if refused := [test for test in choice.tests if test in _OF_SIMULATORS]:
+        raise InputError(f"the test {refused[0]} is for simulators, and this run is tabular")
     if isinstance(nature := build_solver(job).nature, GeneralisedTMA):
-        return _parametric(nature, weights, choice, job.seed)
-    return _rectangular(nature.ambiguity, weights, choice)
+        return Tested(_parametric(nature, weights, choice, job.seed))
+    return Tested(_rectangular(nature.ambiguity, weights, choice))

@@ -24,6 +24,14 @@ NEURAL = {
     "evaluation.horizon": 200,
 }
 
+SEGMENTS = {
+    "problem": {"kind": "gymnasium", "env": "Pendulum-v1"},
+    "ambiguity": {"ranges": {"g": [5, 15]}},
+    "policy.history": 2,
+    "method": {"update": "clipped", "block": 8, "clipped.segment": 45},
+    "evaluation": {"episodes": 8, "search_episodes": 2},
+}
+
 
 def test_one_seed_gives_one_policy_with_0_1_and_2_samplers(tmp_path):
     arms = {
@@ -45,8 +53,9 @@ def test_one_seed_gives_one_policy_with_0_1_and_2_samplers(tmp_path):
         "gymnasium": {
             "problem": {"kind": "gymnasium", "env": "CartPole-v1", "horizon": 30},
             "ambiguity": {"ranges": {"length": [0.3, 1]}},
-            "method.block": 8,
+            "method": {"update": "batch", "block": 8},
         },
+        "segments": SEGMENTS,
     }
     results = [
         rmdp_dist.run({**SHORT, "arms": arms}, {**UNTRACKED, "resources.samplers": count}, tmp_path)
@@ -110,14 +119,19 @@ def test_a_wait_for_busy_cpus_has_a_limit(tmp_path):
         ray.util.remove_placement_group(group)
 
 
-def test_killing_a_sampler_and_then_the_learner_changes_nothing(tmp_path):
-    spec, longer = (
-        {**SHORT, "arms": {"neural": NEURAL}},
-        {"arms.neural.method.iterations": 260, "arms.neural.problem.horizon": 300},
-    )
-    expected = weights_of(rmdp_dist.run(spec, {**HERE, **longer}, tmp_path / "calm"))
+@pytest.mark.parametrize(
+    "arm",
+    [
+        {**NEURAL, "method.iterations": 260, "problem.horizon": 300},
+        {**SEGMENTS, "method.iterations": 90},
+    ],
+    ids=["episodes", "segments"],
+)
+def test_killing_a_sampler_and_then_the_learner_changes_nothing(tmp_path, arm):
+    spec = {**SHORT, "arms": {"neural": arm}}
+    expected = weights_of(rmdp_dist.run(spec, HERE, tmp_path / "calm"))
     until(lambda: not actors("Sampler") and not actors("LearnerActor"))
-    options = {**UNTRACKED, **longer, "resources.samplers": 2, "resources.checkpoint_seconds": 0}
+    options = {**UNTRACKED, "resources.samplers": 2, "resources.checkpoint_seconds": 0}
     folder = Folder(tmp_path / "short-001" / "neural" / "seed-0")
     with ThreadPoolExecutor() as pool, pytest.warns(UserWarning, match="lost the learner"):
         running = pool.submit(rmdp_dist.run, spec, options, tmp_path)

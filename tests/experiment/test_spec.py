@@ -97,7 +97,7 @@ def test_every_pipeline_is_valid_and_its_resolved_spec_resolves_to_itself(name):
     for job in checked_arms(spec, inputs := Inputs.named_in(spec)).values():
         written = dump_yaml(job.spec.to_data())
         assert resolve(load_yaml(written, name)[0]) == job.spec
-        assert check(job) == (name in ("cartpole", "gym-cartpole", "gym-pendulum"))
+        assert check(job) == (job.spec.problem.kind in ("cartpole", "gymnasium"))
     assert not spec.outline.sweep or Plan(spec, inputs).space.size >= 12
 
 

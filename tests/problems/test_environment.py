@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import rmdp_dist
-from rmdp_dist.errors import RmdpWarning
 from rmdp_dist.montecarlo.simulator import Request
 from rmdp_dist.problems import TRUNCATED
 from tests.support.runs import BRIEF, HERE, task_of
@@ -86,11 +85,11 @@ def test_mistakes_are_reported_before_training(tmp_path, problem, ranges, messag
     assert not list(tmp_path.iterdir())
 
 
-def test_an_attribute_that_would_go_stale_is_named(tmp_path):
-    with (
-        pytest.warns(RmdpWarning, match="computes mobility from mass"),
-        pytest.raises(rmdp_dist.InputError, match="no effect"),
-    ):
-        rmdp_dist.run(
-            {"problem": SLIDE, "ambiguity": {"ranges": {"mass": [0.5, 2]}}}, HERE, tmp_path
-        )
+def test_what_the_constructor_derives_follows_the_parameter():
+    problem = task_of(
+        {"problem": SLIDE, "ambiguity": {"ranges": {"mass": [0.5, 2]}}}
+    ).simulator.problem
+    episode = problem.begin(np.array([2.0]), np.zeros(1, np.uint64))
+    before = episode.row[0]
+    episode.step(np.ones(1))
+    assert episode.row[0] - before == pytest.approx(0.5)

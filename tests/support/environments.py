@@ -45,6 +45,49 @@ class Fuse(gymnasium.Env):
         return np.zeros(1), -float(blown), True, False, {}
 
 
+class Measured(gymnasium.Wrapper):
+    """`Slide`, with its position and its reward in another unit."""
+
+    def __init__(self, wind=0.0, unit=1.0):
+        super().__init__(Slide(wind))
+        self._unit = unit
+
+    def reset(self, **options):
+        return self.env.reset(**options)[0] * self._unit, {}
+
+    def step(self, action):
+        position, reward, *rest = self.env.step(action)
+        return position * self._unit, reward * self._unit, *rest
+
+
+class Still(gymnasium.Env):
+    """Nothing moves, and each step pays `pay`."""
+
+    observation_space, action_space = Slide.observation_space, Slide.action_space
+
+    def reset(self, seed=None, options=None):
+        super().reset(seed=seed)
+        return np.zeros(1), {}
+
+    def step(self, action):
+        return np.zeros(1), self.pay(action), False, False, {}
+
+
+class Guess(Still):
+    u = 0.5
+
+    def pay(self, action):
+        return -((float(action[0]) - self.u**4) ** 2)
+
+
+class Tolls(Still):
+    def __init__(self):
+        self.tolls = np.full(10, 0.5)
+
+    def pay(self, action):
+        return float(self.tolls[1::2].sum() - self.tolls[::2].sum())
+
+
 def gated_network(inputs, outputs, width=8):
     from torch import nn
 

@@ -1,6 +1,7 @@
 """Short runs, and commands in real processes."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -17,6 +18,7 @@ from rmdp_dist.spec.run_spec import resolve
 from rmdp_dist.tracking.store import embedded_uri, open_client
 from rmdp_dist.training.sampled_task import SampledTask
 from rmdp_dist.training.task import Job, in_this_process
+from tests.support import ROOT
 
 HERE = {"resources.samplers": 0, "tracking.enabled": False}
 BRIEF = {"episodes": 64, "search_episodes": 8, "candidates": 1, "rounds": 1}
@@ -35,6 +37,29 @@ GARNET = {
 
 def task_of(spec, seed=0):
     return SampledTask(Job(resolve(spec), seed, Inputs()), in_this_process)
+
+
+def known_spec(env, ranges, **problem):
+    """A moment's training on episodes of four steps, for rewards that ignore the action."""
+    return {
+        "problem": {"env": env, "horizon": 4, **problem},
+        "ambiguity": {"ranges": ranges},
+        "method": {"iterations": 1, "clipped": {"lanes": 2, "segment": 4}},
+        "evaluation": {"episodes": 2, "search_episodes": 2, "candidates": 2, "rounds": 1},
+    }
+
+
+def audited(env, ranges, **problem):
+    """Check and run `known_spec` in this process, and return its summary."""
+    task = task_of(known_spec(env, ranges, **problem))
+    task.simulator.problem.check()
+    list(task.iterations())
+    return task.assess()
+
+
+def with_root():
+    """Return an environment in which another process can import the tests' helpers."""
+    return {**os.environ, "PYTHONPATH": str(ROOT)}
 
 
 def weights_of(result):

@@ -10,6 +10,7 @@ ADVERSARIES = Registry[Nature](
     {
         "nominal": "rmdp_dist.montecarlo.adversaries.fixed:Nominal",
         "randomised": "rmdp_dist.montecarlo.adversaries.fixed:Randomised",
+        "population": "rmdp_dist.montecarlo.adversaries.population:Population",
         "mctma": "rmdp_dist.montecarlo.mctma:Mctma",
     },
 )

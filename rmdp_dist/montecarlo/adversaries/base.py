@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rmdp_dist.arrays import Arrays, Floats
+from rmdp_dist.montecarlo.rollout import Episodes
 from rmdp_dist.montecarlo.training import Training, TrainingState
 from rmdp_dist.streams import Key, generator
 
@@ -20,8 +21,15 @@ class Nature(ABC):
     def choose(self, state: TrainingState) -> Floats:
         """Return the parameters of the policy's next episodes: one row, or one for each."""
 
+    def observe(self, state: TrainingState, parameters: Floats, episodes: Episodes) -> None:  # noqa: B027
+        """Learn from the policy's own episodes, given a row of parameters for each."""
+
+    def trials(self, count: int, random: np.random.Generator) -> tuple[Floats, float]:
+        """Return about ``count`` points that judge a policy, hardest first, and the aim's tail."""
+        return self.training.region.starting_points(count, random), 0.0
+
     def test_points(self, key: Key) -> Floats:
-        """Return the points on which checkpoints are compared."""
+        """Return the points at which `select_every` compares checkpoints."""
         region = self.training.region
         return np.vstack([region.centre, region.corners(32, generator(key)), self.points])
 

@@ -1,5 +1,7 @@
 """The two baselines, in which nature does not answer the policy."""
 
+import numpy as np
+
 from rmdp_dist.arrays import Floats
 from rmdp_dist.montecarlo.adversaries.base import Nature
 from rmdp_dist.montecarlo.sampling import Phase
@@ -11,10 +13,13 @@ class Nominal(Nature):
     """The paper's MC-PG, which knows only the nominal model."""
 
     def choose(self, state: TrainingState) -> Floats:
-        return self.training.region.centre
+        return self.training.simulator.problem.nominal
 
     def test_points(self, key: Key) -> Floats:
-        return self.training.region.centre[None]
+        return self.training.simulator.problem.nominal[None]
+
+    def trials(self, count: int, random: np.random.Generator) -> tuple[Floats, float]:
+        return np.tile(self.training.simulator.problem.nominal, (count, 1)), 1.0
 
 
 class Randomised(Nature):
@@ -24,4 +29,7 @@ class Randomised(Nature):
         training = self.training
         random = generator(training.key(state.iteration, Phase.POLICY))
         region = training.region.scaled(self.reach(state.iteration))
-        return region.sample(random, training.method.episodes)
+        return region.sample(random, training.method.draws)
+
+    def trials(self, count: int, random: np.random.Generator) -> tuple[Floats, float]:
+        return self.training.region.sample(random, count), 1.0

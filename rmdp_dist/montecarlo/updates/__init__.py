@@ -10,6 +10,7 @@ UPDATES = Registry[PolicyUpdate](
     {
         "batch": "rmdp_dist.montecarlo.updates.batch:BatchUpdate",
         "per_step": "rmdp_dist.montecarlo.updates.printed:PrintedUpdate",
+        "clipped": "rmdp_dist.montecarlo.updates.clipped:ClippedUpdate",
         "none": "rmdp_dist.montecarlo.updates.base:NoUpdate",
     },
 )

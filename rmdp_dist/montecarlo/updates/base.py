@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from rmdp_dist.arrays import Arrays, Floats
-from rmdp_dist.montecarlo.rollout import Steps
+from rmdp_dist.montecarlo.rollout import Episodes, Steps
 from rmdp_dist.montecarlo.sampling import Phase
 from rmdp_dist.montecarlo.simulator import Request
 from rmdp_dist.montecarlo.training import Training, TrainingState
@@ -14,10 +14,15 @@ ADVICE = "lower method.step, or check the simulator's costs"
 
 @dataclass(frozen=True)
 class Outcome:
-    """The mean cost of an iteration's episodes, and their transitions if those are kept."""
+    """The mean cost of an iteration's episodes, and their transitions if those are kept.
+
+    ``parameters`` has one row, or one for each of ``episodes``, some of which may still run.
+    """
 
     cost: float
     steps: Steps | None
+    parameters: Floats
+    episodes: Episodes
 
 
 class PolicyUpdate(ABC):
@@ -50,4 +55,4 @@ class NoUpdate(PolicyUpdate):
 
     def step(self, state: TrainingState, parameters: Floats, keep_steps: bool) -> Outcome:
         (sample,) = self.training.sampling.draw([self._request(state, parameters, keep_steps)])
-        return Outcome(sample.cost, sample.steps)
+        return Outcome(sample.cost, sample.steps, parameters, sample.episodes)

@@ -31,7 +31,7 @@ class BatchUpdate(PolicyUpdate):
             state.weights = self._adam.step(state.weights, gradient, step, training.device)
         else:
             state.weights = policy.descend(state.weights, step * gradient, method.geometry)
-        return Outcome(sample.cost, sample.steps)
+        return Outcome(sample.cost, sample.steps, parameters, sample.episodes)
 
     def warm_up(self, state: TrainingState) -> None:
         training = self.training

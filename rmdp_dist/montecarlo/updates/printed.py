@@ -31,4 +31,4 @@ class PrintedUpdate(PolicyUpdate):
             require_moderate(state.weights, state.iteration)
             samples.append(sample)
         whole = merge(samples)
-        return Outcome(whole.cost, whole.steps if keep_steps else None)
+        return Outcome(whole.cost, whole.steps if keep_steps else None, parameters, whole.episodes)

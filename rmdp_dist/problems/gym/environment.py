@@ -1,19 +1,24 @@
-"""A user's Gymnasium environment, with ranges for named parameters.
+"""A user's Gymnasium environment, with ranges for named parameters."""
 
-A row of the state is the flattened observation and then the index of the episode's environment.
-"""
-
-from typing import Any, ClassVar, Literal
+import contextlib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar, Literal
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Discrete, flatdim, flatten
 from pydantic import Field
 
-from rmdp_dist.arrays import Floats, Ints
-from rmdp_dist.errors import InputError
-from rmdp_dist.policies import Spaces
-from rmdp_dist.problems.base import TERMINATED, TRUNCATED, Problem, ProblemSettings
+from rmdp_dist.arrays import Floats
+from rmdp_dist.errors import InputError, RmdpError, SimulatorError, users_failure
+from rmdp_dist.mirror.regions import Box, ParameterSet
+from rmdp_dist.policies.layouts import ActionCodec, continuous_entries, spaces_of
+from rmdp_dist.problems.base import EpisodeProblem, ProblemSettings
+from rmdp_dist.problems.episodes import Episode
+from rmdp_dist.problems.gym import checks
+from rmdp_dist.problems.gym.building import Builder
+from rmdp_dist.problems.gym.disturbances import Disturbed
+from rmdp_dist.problems.gym.episode import GymEpisode, mask_source, reset
 from rmdp_dist.problems.gym.knobs import Knobs
 from rmdp_dist.settings import Count, Data, Discount, Positive
 from rmdp_dist.streams import Streams, uniforms
@@ -22,40 +27,39 @@ from rmdp_dist.transitions.ambiguity import ParameterAmbiguity
 
 class EnvironmentSettings(ProblemSettings):
     env: str = Field(description="A Gymnasium id, or `module:name` of a class or function.")
-    arguments: dict[str, Any] = Field({}, description="Constructor arguments.")
+    arguments: Data = Field({}, description="Constructor arguments.")
     refresh: str | None = Field(None, description="A method to call after setting attributes.")
-    discount: Discount = Field(0.99, description="The discount factor in training.")
+    discount: Discount | None = Field(  # type: ignore[assignment]
+        None, description="In training. `clipped` chooses it from the horizon; others use 0.99."
+    )
     horizon: Count | None = Field(  # type: ignore[assignment]
-        None, description="The time limit; the registered one by default, or else 1000."
+        None, description="The time limit; the simulator's own by default, or else 1000."
     )
     scale: list[Positive] | None = Field(None, description="A typical size for each observation.")
     success: Literal["survive", "terminate"] | None = Field(
         None, description="What counts as success in a stress test."
     )
-    check: bool = Field(True, description="Refuse a parameter that changes no random episode.")
+    check: bool = Field(True, description="Try random episodes first, and refuse what they expose.")
 
 
-def _spaces(environment: Any, scale: list[float] | None) -> Spaces:
+@contextlib.contextmanager
+def as_bad_input() -> Iterator[None]:
+    """A simulator that fails before training begins is bad input."""
     try:
-        size = flatdim(environment.observation_space)
-    except (ValueError, NotImplementedError):
-        raise InputError("problem.env: its observations do not flatten to a vector") from None
-    if scale is not None and len(scale) != size:
-        raise InputError(f"problem.scale: needs {size} numbers, one for each observation")
-    scale, actions = scale or [1.0] * size, environment.action_space
-    if isinstance(actions, Discrete):
-        return Spaces(scale=scale, actions=list(range(actions.start, actions.start + actions.n)))
-    if not isinstance(actions, Box):
-        raise InputError(f"problem.env: its actions are {actions}; only Discrete and Box work")
-    low, high = actions.low.ravel().astype(float), actions.high.ravel().astype(float)
-    low = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high - 2, -1))
-    high = np.where(np.isfinite(high), high, low + 2)
-    return Spaces(scale=scale, low=low.tolist(), high=high.tolist())
+        with np.errstate(invalid="ignore"):
+            yield
+    except SimulatorError as error:
+        raise InputError(f"problem.env: {error}") from None
+    except RmdpError:
+        raise
+    except Exception as error:
+        raise InputError(f"problem.env: {users_failure(error)}") from None
 
 
-class Environment(Problem):
+class Environment(EpisodeProblem):
     settings: EnvironmentSettings
     Settings = EnvironmentSettings
+    # For the updates on whole episodes. `spec/defaults.py` has those of the clipped update.
     defaults: ClassVar[dict[str, Data]] = {
         "policy": {"kind": "neural", "hidden": [64]},
         "method": {
@@ -80,89 +84,94 @@ class Environment(Problem):
         },
         "evaluation": {"episodes": 100, "search_episodes": 16, "starts": 2, "rounds": 2},
     }
-    maximise = episodic = True
+    maximise = episodic = prefers_clipped = True
 
     def __init__(self, settings: EnvironmentSettings, ambiguity: ParameterAmbiguity) -> None:
         super().__init__(settings, ambiguity)
-        if not ambiguity.ranges or ambiguity.set != "ranges":
+        if ambiguity.set != "ranges":
             raise InputError("ambiguity.ranges: give a [low, high] for at least one parameter")
-        self._knobs = Knobs(
-            settings.env, settings.arguments, settings.refresh, list(ambiguity.ranges)
+        self.free_discount, self.success = settings.discount is None, settings.success
+        self.discount = 0.99 if settings.discount is None else settings.discount
+        with as_bad_input():
+            builder = Builder(settings.env, settings.arguments)
+            self.left_out = builder.removed
+            self.knobs = Knobs(builder, ambiguity.spans, settings.refresh)
+            held = {knob.name: knob.nominal for knob in self.knobs.all}
+            self.parameters = {name: held.get(name, 0.0) for name in ambiguity.ranges}
+            self._disturbances = [name for name in ambiguity.ranges if name not in held]
+            self._describe_spaces(builder.make({}))
+            checks.settle_integers(self, self.knobs)
+            with contextlib.suppress(SimulatorError):  # `check` or training reports it
+                checks.settle_reuse(self, self.knobs)
+            limit = settings.horizon or builder.time_limit
+            self.horizon, self.assumed_horizon = limit or checks.natural_horizon(self), not limit
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (
+            self.settings.model_copy(update={"horizon": self.horizon}),
+            self.ambiguity,
         )
-        self._pool: list[Any] = []
-        registered = gymnasium.registry.get(settings.env.rpartition(":")[2])
-        self.horizon = settings.horizon or getattr(registered, "max_episode_steps", None) or 1000
-        self.parameters, self.success = self._knobs.nominal, settings.success
-        self.spaces = _spaces(self._knobs.sample, settings.scale)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.settings, self.ambiguity)
+    def _describe_spaces(self, environment: gymnasium.Env) -> None:
+        masked = mask_source(environment, *reset(environment, 0)) is not None
+        observed, acting = environment.observation_space, environment.action_space
+        self.spaces = spaces_of(observed, acting, self.settings.scale, masked)
+        self._codec, self._noisy = ActionCodec(acting), continuous_entries(observed)
+        if "observation_noise" in self._disturbances and not self._noisy.any():
+            raise InputError("ambiguity.ranges.observation_noise: no observation is continuous")
+        if "action_delay" in self._disturbances and self.spaces.masked:
+            raise InputError(
+                "ambiguity.ranges.action_delay: a late action could break the action mask"
+            )
 
-    def _observe(self, observation: Any) -> Any:
-        space = self._knobs.sample.observation_space
-        return np.ravel(observation) if isinstance(space, Box) else flatten(space, observation)
+    @cached_property
+    def nominal(self) -> Floats:
+        return np.array(list(self.parameters.values()), float)
 
-    def reset(self, parameters: Floats, streams: Streams) -> Floats:
-        self._pool += [None] * (len(streams) - len(self._pool))
-        state = np.empty((len(streams), self.spaces.observation_size + 1))
-        for i, draw in enumerate(uniforms(streams)):
-            self._pool[i] = self._knobs.configured(self._pool[i], parameters[i])
-            state[i, :-1] = self._observe(self._pool[i].reset(seed=int(draw * 2**32))[0])
-            state[i, -1] = i
-        return state
+    @property
+    def _whole(self) -> list[bool]:
+        whole = {knob.name for knob in self.knobs.all if knob.integer and not knob.scales}
+        whole |= {name for name in self._disturbances if name.endswith("delay")}
+        return [name in whole for name in self.parameters]
 
-    def step(
-        self,
-        state: Floats,
-        action: Floats,
-        parameters: Floats,
-        constants: Floats,
-        streams: Streams,
-        cost: Floats,
-        status: Ints,
-    ) -> None:
-        space = self._knobs.sample.action_space
-        if self.spaces.continuous:
-            moves = action.reshape(-1, *space.shape).clip(space.low, space.high).astype(space.dtype)
-        else:
-            moves = (action[:, 0].astype(int) + space.start).tolist()
-        for i, slot in enumerate(state[:, -1].astype(int).tolist()):
-            observation, reward, terminated, truncated, _ = self._pool[slot].step(moves[i])
-            state[i, :-1], cost[i] = self._observe(observation), -reward
-            if terminated or truncated:
-                status[i] = TERMINATED if terminated else TRUNCATED
+    @cached_property
+    def parameter_set(self) -> ParameterSet:
+        spans, nominal = self.ambiguity.spans, self.nominal
+        ends = np.array([spans[name].around(x) for name, x in self.parameters.items()]).reshape(
+            -1, 2
+        )
+        lower, upper = Box(nominal, *ends.T.copy()).scaled(self.ambiguity.radius).bounds
+        lower, upper = (
+            np.where(self._whole, np.ceil(lower), lower),
+            np.where(self._whole, np.floor(upper), upper),
+        )
+        for name, low, high in zip(self.parameters, lower, upper, strict=True):
+            if low > high:
+                raise InputError(
+                    f"ambiguity.ranges.{name}: it is an integer, and its range holds none"
+                )
+            if name in self._disturbances and (low < 0 or spans[name].factor):
+                raise InputError(
+                    f"ambiguity.ranges.{name}: needs a range [low, high] of at least 0"
+                )
+        return Box(nominal.clip(lower, upper), lower, upper)
 
-    def _random_episodes(self, values: Floats) -> Floats:
-        environment, seen = self._knobs.configured(None, values.tolist()), []
-        environment.action_space.seed(0)
-        for seed in range(8):
-            seen.append(self._observe(environment.reset(seed=seed)[0]).astype(float))
-            for _ in range(min(self.horizon, 250)):
-                observation, *outcome, _ = environment.step(environment.action_space.sample())
-                seen.append(np.append(self._observe(observation), outcome))
-                if outcome[1] or outcome[2]:
-                    break
-        environment.close()
-        return np.concatenate(seen)
+    def as_run(self, point: Floats) -> Floats:
+        return np.where(self._whole, np.rint(point), point)
+
+    def begin(self, parameters: Floats, stream: Streams, ended: Episode | None = None) -> Episode:
+        seed = int(uniforms(stream)[0] * 2**32)
+        point = self.named(parameters)
+        earlier = ended.inner if isinstance(ended, Disturbed) else ended
+        assert earlier is None or isinstance(earlier, GymEpisode)
+        episode = GymEpisode(self.knobs, self.spaces, self._codec, point, seed, earlier)
+        if not self._disturbances:
+            return episode
+        values = {name: point[name] for name in self._disturbances}
+        return Disturbed(episode, self.spaces, self._noisy, values, seed + 1)
 
     def check(self) -> None:
-        self._knobs.warn_of_stale_attributes()
-        if not self.settings.check:
-            return
-        nominal = self.parameter_set.centre
-        usual = self._random_episodes(nominal)
-        if not np.array_equal(usual, self._random_episodes(nominal), equal_nan=True):
-            raise InputError(
-                "problem.env: one seed gave two different episodes; draw from self.np_random "
-                "after super().reset(seed=seed), or set problem.check=false"
-            )
-        for i, (name, ends) in enumerate(self.ambiguity.ranges.items()):
-            moved = (np.where(np.arange(len(nominal)) == i, end, nominal) for end in ends)
-            if ends[0] < ends[1] and all(
-                np.array_equal(usual, self._random_episodes(x)) for x in moved
-            ):
-                raise InputError(
-                    f"ambiguity.ranges.{name}: setting it had no effect on 8 random episodes; if "
-                    "other attributes derive from it set problem.refresh, or if its effect is "
-                    "rare set problem.check=false"
-                )
+        with as_bad_input():
+            if self.settings.check:
+                checks.check_behaviour(self, self.knobs)
+            checks.warn_of_choices(self, self.knobs)

@@ -1,138 +1,138 @@
-"""Setting the named parameters of a Gymnasium environment."""
+"""Making environments in which each named parameter has a given value."""
 
-import ast
-import functools
-import inspect
-import numbers
-import textwrap
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import gymnasium
+import numpy as np
 from gymnasium.envs.classic_control import CartPoleEnv
 
-from rmdp_dist.arrays import Floats
-from rmdp_dist.errors import InputError, RmdpWarning, suggestion
-from rmdp_dist.settings import import_object
+from rmdp_dist.errors import InputError
+from rmdp_dist.problems.gym import paths
+from rmdp_dist.problems.gym.building import Builder, layers_of
+from rmdp_dist.problems.gym.derived import differences
+from rmdp_dist.problems.gym.disturbances import DISTURBANCES
+from rmdp_dist.problems.gym.knob import Knob, find_knob, unknown
+from rmdp_dist.transitions.ambiguity import Span
+
+Contents = list[np.ndarray]  # for each knob that the simulator holds
+
+_BUILDING = threading.RLock()  # hooks patch classes, which all threads share
 
 
-def _refresh_cartpole(inner: Any) -> None:
-    inner.total_mass = inner.masspole + inner.masscart
-    inner.polemass_length = inner.masspole * inner.length
-
-
-def _derived_from(owner: type, name: str) -> list[str]:
-    """List the attributes that a constructor computes from the attribute ``name``."""
-    found = []
-    for base in owner.__mro__:
-        try:
-            tree = ast.parse(textwrap.dedent(inspect.getsource(vars(base)["__init__"])))
-        except (KeyError, OSError, TypeError, SyntaxError):
-            continue
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Attribute):
-                used = {ast.unparse(part) for part in ast.walk(node.value)}
-                if f"self.{name}" in used and node.targets[0].attr != name:
-                    found.append(node.targets[0].attr)
-    return found
+def _knob(name: str, span: Span, builder: Builder) -> Knob | None:
+    """Return None for a disturbance, unless the simulator has a parameter of that name."""
+    try:
+        if (knob := find_knob(name, span, builder)) is None:
+            if name in DISTURBANCES:
+                return None
+            raise unknown(name, builder, list(DISTURBANCES))
+        if span.inertia and "body_mass" not in knob.path[1:]:
+            raise InputError("inertia goes with a MuJoCo mass, such as model.body_mass[1]")
+        if span.factor and not knob.original.any():
+            raise InputError("its nominal value is 0, so a factor changes nothing; give a range")
+    except InputError as error:
+        raise InputError(f"ambiguity.ranges.{name}: {error}") from None
+    return replace(knob, integer=knob.original.dtype.kind != "f" and span.whole)
 
 
 class Knobs:
-    """Builds environments with given values. A name is a constructor argument if one exists,
-    since the constructor then derives what depends on it, and otherwise an attribute."""
+    """An environment is reused where setting its attributes is enough.
 
-    def __init__(
-        self, source: str, arguments: Mapping[str, Any], refresh: str | None, names: Sequence[str]
-    ) -> None:
-        self._source, self._arguments, self._refresh = source, dict(arguments), refresh
-        try:
-            self.sample = self._make({})
-        except TypeError as error:
-            if "argument" not in str(error):
-                raise
-            raise InputError(
-                f"problem.arguments: {str(error).partition(' was raised from')[0]}"
-            ) from None
-        inner = self.sample.unwrapped
-        builder = self._builder() if self._is_import_path else type(inner)
-        signature = inspect.signature(builder).parameters
-        given = {**(self.sample.spec.kwargs if self.sample.spec else {}), **arguments}
-        self._constructor = [name for name in names if name in signature or name in given]
-        defaults = {name: item.default for name, item in signature.items()}
-        self.nominal = {name: self._read(name, {**defaults, **given}) for name in names}
-        if refresh and not callable(getattr(inner, refresh, None)):
+    ``derives``: a constructor computes other values from an attribute. ``rebuilds``: each new
+    point needs a new environment. ``carries_state``: so does each episode.
+    """
+
+    def __init__(self, builder: Builder, spans: Mapping[str, Span], refresh: str | None) -> None:
+        self.builder, self._refresh = builder, refresh
+        inner = layers_of(builder.sample)[0]
+        if refresh and not any(
+            callable(getattr(x, refresh, None)) for x in layers_of(builder.sample)
+        ):
             raise InputError(f"problem.refresh: {type(inner).__name__} has no method {refresh!r}")
-
-    @property
-    def _is_import_path(self) -> bool:
-        return ":" in self._source and self._source.rpartition(":")[2].isidentifier()
-
-    def _builder(self) -> Callable[..., object]:
-        if not callable(builder := import_object(self._source)):
-            raise InputError(f"problem.env: {self._source} is neither a class nor a function")
-        return builder
-
-    def _make(self, values: Mapping[str, float]) -> Any:
-        arguments = {**self._arguments, **values}
-        if self._is_import_path:
-            built = self._builder()(**arguments)
-            if not isinstance(built, gymnasium.Env):
-                raise InputError(f"problem.env: {self._source} does not give a gymnasium.Env")
-            return built
-        try:  # the rollout applies the time limit
-            return gymnasium.make(
-                self._source, max_episode_steps=-1, disable_env_checker=True, **arguments
-            )
-        except gymnasium.error.Error as error:
-            raise InputError(f"problem.env: {error}") from None
-
-    def _read(self, name: str, arguments: Mapping[str, Any]) -> float:
-        inner, place = self.sample.unwrapped, f"ambiguity.ranges.{name}"
-        value = arguments.get(name)
-        if not isinstance(value, numbers.Real):
-            try:
-                value = functools.reduce(getattr, name.split("."), inner)
-            except AttributeError:
-                known = [key for key, item in vars(inner).items() if isinstance(item, numbers.Real)]
-                raise InputError(
-                    f"{place}: {type(inner).__name__} has no such attribute or constructor "
-                    f"argument; {suggestion(name, known)}"
-                ) from None
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputError(f"{place}: its value is {value!r}, not a number")
-        return float(value)
-
-    def _refresher(self, inner: Any) -> Callable[[], None] | None:
-        if self._refresh:
-            return getattr(inner, self._refresh)
-        return (
-            functools.partial(_refresh_cartpole, inner) if isinstance(inner, CartPoleEnv) else None
+        self.refreshed = bool(refresh) or isinstance(inner, CartPoleEnv)
+        with _BUILDING:
+            found = [_knob(name, span, builder) for name, span in spans.items()]
+        self.all = [knob for knob in found if knob]
+        self._columns = [index for index, knob in enumerate(found) if knob]
+        self.shares = any(knob.shared for knob in self.all)
+        self._inertia = (
+            inner.model.body_inertia.copy() if any(x.span.inertia for x in self.all) else None
         )
+        self.rebuilds = any(knob.is_argument for knob in self.all)
+        self.derives = self.carries_state = False
 
-    def configured(self, reusable: Any, values: Sequence[float] | Floats) -> Any:
-        """Return an environment with these values: ``reusable`` if attributes are enough."""
-        named = dict(zip(self.nominal, map(float, values), strict=True))
-        if reusable is None or self._constructor:
-            if reusable is not None:
-                reusable.close()
-            reusable = self._make({name: named.pop(name) for name in self._constructor})
-        for name, value in named.items():
-            *path, last = name.split(".")
-            setattr(functools.reduce(getattr, path, reusable.unwrapped), last, value)
-        if refresh := self._refresher(reusable.unwrapped):
-            refresh()
-        return reusable
+    def contents(self, point: Sequence[float]) -> Contents:
+        return [knob.content(point[k]) for knob, k in zip(self.all, self._columns, strict=True)]
 
-    def warn_of_stale_attributes(self) -> None:
-        inner = self.sample.unwrapped
-        if self._refresher(inner):
+    def find_derived(self, point: Sequence[float]) -> None:
+        """See whether building with the values gives anything other than setting them after."""
+        if self.refreshed or all(knob.is_argument for knob in self.all):
             return
-        for name in self.nominal.keys() - self._constructor:
-            if derived := _derived_from(type(inner), name):
-                warnings.warn(
-                    f"{type(inner).__name__} computes {', '.join(derived)} from {name} once, so "
-                    "they will not follow it; name a method that updates them in problem.refresh",
-                    RmdpWarning,
-                    stacklevel=2,
+        contents = self.contents(point)
+        plain, again = (layers_of(self.built(contents)) for _ in "ab")
+        self.derives = True
+        hooked = layers_of(self.built(contents))
+        self.derives = bool(differences(plain, hooked) - differences(plain, again))
+        self.rebuilds |= self.derives
+
+    def built(self, contents: Contents) -> Any:
+        """Return a new environment. Shared values must then be held with `holding`."""
+        arguments: dict[str, object] = {}
+        with _BUILDING, contextlib.ExitStack() as stack:
+            for knob, content in zip(self.all, contents, strict=True):
+                if knob.direct:
+                    first, rest = str(knob.path[0]), knob.path[1:]
+                    usual = arguments.get(first, self.builder.accepted[first])
+                    old = usual if paths.numbers_at(usual, rest) is not None else content.tolist()
+                    arguments[first] = paths.assigned_in_a_copy(old, rest, content)
+                elif knob.hook and not knob.shared and (knob.is_argument or self.derives):
+                    stack.enter_context(knob.hook.giving(content))
+            if self.derives:
+                stack.enter_context(self.holding(self.builder.sample, contents))
+            environment = self.builder.make(arguments)
+        self.set(environment, contents)
+        return environment
+
+    def set(self, environment: Any, contents: Contents) -> None:
+        """Change the attributes of an environment that exists."""
+        for knob, content in zip(self.all, contents, strict=True):
+            if not (knob.is_argument or knob.shared):
+                knob.set(environment, content)
+        layers = layers_of(environment)
+        if self._inertia is not None:
+            self._scale_inertia(layers[0], contents)
+        with self.holding(environment, contents):
+            if self._refresh:
+                next(getattr(x, self._refresh) for x in layers if hasattr(x, self._refresh))()
+            elif isinstance(inner := layers[0], CartPoleEnv):
+                inner.total_mass = inner.masspole + inner.masscart
+                inner.polemass_length = inner.masspole * inner.length
+
+    def _scale_inertia(self, inner: Any, contents: Contents) -> None:
+        import mujoco
+
+        assert self._inertia is not None
+        factors = np.ones(len(self._inertia))
+        for knob, content in zip(self.all, contents, strict=True):
+            if knob.span.inertia:
+                ratio = np.divide(
+                    content, knob.original, np.ones(content.shape), where=knob.original > 0
                 )
+                paths.assigned(factors, knob.path[knob.path.index("body_mass") + 1 :], ratio)
+        inner.model.body_inertia[:] = self._inertia * factors[:, None]
+        mujoco.mj_setConst(inner.model, inner.data)
+
+    @contextlib.contextmanager
+    def holding(self, environment: object, contents: Contents) -> Iterator[None]:
+        """Give what all environments share one episode's values, and then put it back."""
+        shared = [item for item in zip(self.all, contents, strict=True) if item[0].shared]
+        try:
+            for knob, content in shared:
+                knob.set(environment, content)
+            yield
+        finally:
+            for knob, _ in shared:
+                knob.set(environment, knob.original)
