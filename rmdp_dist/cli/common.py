@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import shlex
 import signal
@@ -40,6 +41,17 @@ Decimal = Annotated[
 SheetName = Annotated[str | None, typer.Option(help="The worksheet of an xlsx file.")]
 
 
+def _as_json(value: object) -> object:
+    """JSON has no infinity, so that becomes text; what is not a number becomes null."""
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_as_json, value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
 def perform(work: Callable[[], R | None], show: Callable[[R], int | None], as_json: bool) -> None:
     """Do a command's work, show its result or its error, and exit with the right status."""
     show_warnings_plainly()
@@ -62,7 +74,7 @@ def perform(work: Callable[[], R | None], show: Callable[[R], int | None], as_js
     if failure:
         print(f"Error: {failure}", file=sys.stderr)
     if as_json and (result or failure):
-        print(json.dumps({**(result or {}), **({"error": failure} if failure else {})}))
+        print(json.dumps(_as_json({**(result or {}), **({"error": failure} if failure else {})})))
     raise typer.Exit(status)
 
 

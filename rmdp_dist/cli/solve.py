@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, TypedDict, cast
 
 import typer
 
@@ -38,22 +38,47 @@ class _Solved(Result):
     maximise: bool
     policy: dict[object, dict[object, float]]
     nominal_policy: Values
+    stopped: bool
+    gap: float
+    quantity: str
     evaluated: bool
     files: list[str]
+
+
+class _Asked(TypedDict):
+    objective: str | None
+    horizon: int | None
+    target: list[str]
+    avoid: list[str]
+    nature: str | None
+    minimise: bool
+    property: str | None
 
 
 def _describe(solution: "Solution", evaluated: bool, out: Path | None) -> _Solved:
     from rmdp_dist.models.writing import write_solution
 
     files = [str(path) for path in write_solution(solution, out)] if out else []
-    return _Solved(solution, files=files, evaluated=evaluated)
+    assert solution.question is not None
+    word = (
+        "probability"
+        if solution.question.kind == "reach"
+        else "reward"
+        if solution.maximise
+        else "cost"
+    )
+    quantity = f"{'best' if solution.question.helps else 'worst'}-case {word}"
+    described = _Solved(solution, files=files, evaluated=evaluated, quantity=quantity)
+    if solution.policy_vector.ndim == 2:
+        described["policy_by_step"] = solution.policy_by_step
+    return _Solved(described, stopped=solution.stopped, gap=solution.gap)
 
 
 def _show(result: _Solved) -> int:
     values = cast(dict[object, float], result["values"])
-    word, policy = "reward" if result.maximise else "cost", list(result.policy.items())
+    word, policy = result.quantity.split()[-1], list(result.policy.items())
     print_table(
-        ["state", f"worst-case {word}", "policy"],
+        ["state", result.quantity, "policy"],
         (
             [
                 state,
@@ -66,25 +91,31 @@ def _show(result: _Solved) -> int:
     )
     if len(policy) > _SHOWN_STATES:
         print(f"... and {len(policy) - _SHOWN_STATES:,} more states; --out writes them all.")
+    if "policy_by_step" in result:
+        print("That is the first step's policy; --out writes every step's.")
     plain = result.nominal_policy
     print_table(
-        ["policy", f"nominal {word}", f"worst-case {word}"],
+        ["policy", f"nominal {word}", result.quantity],
         [
             [
                 "yours" if result.evaluated else "robust",
                 f"{result.nominal:.7g}",
                 f"{result.objective:.7g}",
             ],
-            ["nominal", f"{plain.nominal:.7g}", f"{plain.worst_case:.7g}"],
+            *(
+                []
+                if result.stopped
+                else [["nominal", f"{plain.nominal:.7g}", f"{plain.worst_case:.7g}"]]
+            ),
         ],
     )
     # Rounded outwards, the printed bounds are still bounds.
     low, high = (
-        bound + side * max(abs(bound) * 1e-10, 1e-300)
+        bound + side * min(max(abs(bound) * 1e-10, 1e-300), 1e300) * bool(bound)
         for bound, side in ((result.lower, -1), (result.upper, 1))
     )
     subject = "Your policy's" if result.evaluated else "The optimal"
-    print(f"\n{subject} worst-case {word} lies in [{low:.11g}, {high:.11g}]", end=" ")
+    print(f"\n{subject} {result.quantity} lies in [{low:.11g}, {high:.11g}]", end=" ")
     print(f"({result.iterations} iterations, {result.seconds:.2g} s).")
     if result.files:
         print(
@@ -95,8 +126,9 @@ def _show(result: _Solved) -> int:
         advice = "Raise --tol." if result.evaluated else "Raise --iterations or --tol."
         if result.stalled:
             advice = "Rounding error keeps them so; raise --tol."
-        width = result.upper - result.lower
-        print(f"Not converged: the bounds are {width:.3g} apart. {advice}")
+        if result.stopped:
+            advice = "It was cut short."
+        print(f"Not converged: the bounds are up to {result.gap:.3g} apart. {advice}")
     return 0 if result.converged else NOT_CONVERGED
 
 
@@ -113,9 +145,27 @@ def _typed(text: str | None, name: str) -> object:
 def command(
     model: Annotated[
         Path,
-        typer.Argument(metavar="MODEL", help="A CSV, xlsx, Parquet, Arrow or PRISM .tra file."),
+        typer.Argument(
+            metavar="MODEL", help="A table, arrays, or a PRISM, Storm or Cassandra file."
+        ),
     ],
-    discount: Annotated[float, typer.Option(help="At least 0 and below 1.")],
+    discount: Annotated[float | None, typer.Option(help="At least 0 and below 1.")] = None,
+    objective: Annotated[
+        str | None, typer.Option(help="discounted, total, reach or average.")
+    ] = None,
+    horizon: Annotated[int | None, typer.Option(help="Count only this many steps.")] = None,
+    target: Annotated[
+        list[str] | None, typer.Option(help="A state or label at which play ends; repeatable.")
+    ] = None,
+    avoid: Annotated[
+        list[str] | None, typer.Option(help="A state or label at which reach fails; repeatable.")
+    ] = None,
+    nature: Annotated[
+        str | None, typer.Option(help="worst, or best for the optimistic bound.")
+    ] = None,
+    formula: Annotated[
+        str | None, typer.Option("--property", help="The whole question, as PRISM writes it.")
+    ] = None,
     name: Annotated[
         str | None,
         typer.Option("--set", help="none, l1, l2, linf, kl, interval, contamination or scenarios."),
@@ -130,7 +180,12 @@ def command(
         str | None, typer.Option(help="The next states open to nature: listed or all.")
     ] = None,
     method: Annotated[str, typer.Option(help="drpmd, rvi or ppi.")] = "drpmd",
-    tol: Annotated[float, typer.Option(help="The width of the bounds.")] = 1e-6,
+    tol: Annotated[
+        float | None, typer.Option(help="The bounds' width; 5e-7 of a typical payoff by default.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Return the bounds so far after these seconds.")
+    ] = None,
     iterations: Annotated[int | None, typer.Option(help="Stop after this many.")] = None,
     update: Annotated[
         str, typer.Option(help="DRPMD's policy step: implicit or printed.")
@@ -150,8 +205,11 @@ def command(
         Path | None, typer.Option(help="Write the policy, values and worst-case kernel here.")
     ] = None,
     minimise: Annotated[
-        bool, typer.Option("--minimise", help="Treat a PRISM model's rewards as costs.")
+        bool, typer.Option("--minimise", help="Minimise the probability, or the rewards.")
     ] = False,
+    rewards: Annotated[
+        str | None, typer.Option(help="Choose among a Storm or PRISM model's rewards.")
+    ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
@@ -169,13 +227,31 @@ def command(
             and model.stem in ("policy", "values", "kernel")
         ):
             raise InputError(f"--out {out} would overwrite the model")
-        read = read_model(model, encoding=encoding, decimal=decimal, sheet=sheet, minimise=minimise)
+        read = read_model(model, encoding=encoding, decimal=decimal, sheet=sheet, rewards=rewards)
+        asked = _Asked(
+            objective=objective,
+            horizon=horizon,
+            target=target or [],
+            avoid=avoid or [],
+            nature=nature,
+            minimise=minimise,
+            property=formula,
+        )
         question = name, rect, cast("Radius | None", _typed(radius, "radius"))
         first = cast("Start", _typed(start, "start")) if start and start.startswith("{") else start
         if policy:
+            if (method, iterations, update, geometry, step, time_limit) != (
+                "drpmd",
+                None,
+                "implicit",
+                "euclidean",
+                None,
+                None,
+            ):
+                raise InputError("--policy only evaluates, so the options of a method have no use")
             table = read_policy(policy, encoding=encoding, decimal=decimal)
             solution = evaluate_policy(
-                read, table, discount, *question, tol, support=support, start=first
+                read, table, discount, *question, tol, support=support, start=first, **asked
             )
         else:
             solution = solve(
@@ -187,6 +263,9 @@ def command(
                 support=support,
                 start=first,
                 threads=threads,
+                time_limit=time_limit,
+                progress=True,
+                **asked,
                 iterations=iterations,
                 update=update,
                 geometry=geometry,

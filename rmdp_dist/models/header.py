@@ -28,7 +28,10 @@ class ReadOptions(Settings):
     encoding: str | None = Field(None, description="Of a text file; detected by default.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if unclear.")
     sheet: str | None = Field(None, description="The worksheet, if several hold a table.")
-    minimise: bool = Field(False, description="Treat a PRISM model's rewards as costs.")
+    minimise: bool = Field(False, description="Minimise the rewards, or the probability.")
+    rewards: str | None = Field(
+        None, description="Among several: the name of a Storm model's, or the number of PRISM's."
+    )
 
 
 @dataclass(frozen=True)

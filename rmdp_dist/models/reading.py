@@ -20,7 +20,9 @@ from rmdp_dist.settings import validated
 from rmdp_dist.tabular.model import Label, Model
 from rmdp_dist.tabular.sets import SETS
 
+_OF_TABLES = ("encoding", "decimal", "sheet")
 _NUMBERS = ("weight", "lower", "upper", "radius")
+PolicyTable = dict[Label, dict[Label, float]]
 _CHOICES: dict[str, Collection[str]] = {
     "set": SETS,
     "rect": ("sa", "s"),
@@ -61,9 +63,10 @@ def _check_spelling(
             warnings.warn(message, RmdpWarning, stacklevel=2)
 
 
-def read_transitions(sheet: Sheet) -> Transitions:
+def read_transitions(sheet: Sheet, needs_payoffs: bool = True) -> Transitions:
     """Read the columns that models and logs have in common."""
-    payoff = sheet.one_of(("reward", "cost"))
+    paid = "reward" in sheet or "cost" in sheet or needs_payoffs
+    payoff = sheet.one_of(("reward", "cost")) if paid else "reward"
     states, (state, next_state) = sheet.labels("state", "next_state")
     actions, (action,) = sheet.labels("action")
     _check_spelling(sheet, states, state, next_state, actions)
@@ -74,7 +77,7 @@ def read_transitions(sheet: Sheet) -> Transitions:
         action,
         next_state,
         None,
-        sheet.numbers(payoff),
+        sheet.numbers(payoff) if paid else np.zeros(len(state)),
         payoff == "reward",
         locate=sheet.where,
     )
@@ -92,17 +95,24 @@ def _choice(sheet: Sheet, name: str) -> str:
 
 
 def read_model(source: TableSource, **options: object) -> Model:
-    """Read a model from CSV, xlsx, Parquet, Arrow or PRISM files, or from a table in memory.
+    """Read a model from CSV, xlsx, Parquet, Arrow, PRISM or Storm files, or from a table in memory.
 
-    The options are ``encoding``, ``decimal``, ``sheet`` and, for PRISM, ``minimise``.
+    The options are ``encoding``, ``decimal``, ``sheet``, ``rewards`` and ``minimise``.
     """
     settings = validated(ReadOptions, options)
-    if isinstance(source, str | os.PathLike) and isinstance(
-        found := format_of(Path(source)), ModelFormat
-    ):
-        return found.read_model(Path(source), settings)
-    if settings.minimise:
-        raise InputError("minimise is for PRISM files; in a table, name the column cost")
+    found = format_of(Path(source)) if isinstance(source, str | os.PathLike) else None
+    used = found.options if isinstance(found, ModelFormat) else _OF_TABLES
+    for name, value in settings:
+        if value and name not in (*used, "minimise"):
+            raise InputError(f"the option {name} does not apply to this kind of model")
+    if isinstance(found, ModelFormat):
+        model = found.read_model(Path(str(source)), settings)
+    else:
+        model = _from_table(source, settings)
+    return model.directed(model.maximise and not settings.minimise)
+
+
+def _from_table(source: TableSource, settings: ReadOptions) -> Model:
     sheet = read_sheet(source, _MODEL, settings)
     if ("lower" in sheet) != ("upper" in sheet):
         raise InputError(f"{sheet.source}: the columns lower and upper go together")
@@ -110,7 +120,7 @@ def read_model(source: TableSource, **options: object) -> Model:
         raise InputError(
             f"{sheet.source}: no column probability; `rmdp estimate` makes a model from a log"
         )
-    given = read_transitions(sheet)
+    given = read_transitions(sheet, needs_payoffs=False)
     given.probability = sheet.numbers("probability") if "probability" in sheet else None
     given.scenario = sheet.labels("scenario")[1][0] if "scenario" in sheet else None
     given.extra = {name: sheet.numbers(name) for name in _NUMBERS if name in sheet}
@@ -120,17 +130,32 @@ def read_model(source: TableSource, **options: object) -> Model:
                 1 if rewards == given.maximise else -1
             )
     name, rect, support = (_choice(sheet, key) if key in sheet else None for key in _CHOICES)
-    return replace(assemble(given), set=name, rect=rect, support=support)
+    return replace(
+        assemble(given),
+        set=name,
+        rect=rect,
+        support=support,
+        has_payoffs="reward" in sheet or "cost" in sheet,
+    )
 
 
-def read_policy(source: TableSource, **options: object) -> dict[Label, dict[Label, float]]:
-    """Read a table of state, action and, if the policy is randomised, probability."""
+def read_policy(source: TableSource, **options: object) -> PolicyTable | list[PolicyTable]:
+    """Read a table of state, action and, if the policy is randomised, probability.
+
+    With a column step, counted from 0, it returns a list with the policy of each step.
+    """
     keys = "state", "action"
-    sheet = read_sheet(source, Columns(keys, ("probability",)), validated(ReadOptions, options))
+    sheet = read_sheet(
+        source, Columns(keys, ("probability", "step")), validated(ReadOptions, options)
+    )
     states, actions = ([labels[i] for i in codes] for labels, (codes,) in map(sheet.labels, keys))
     shares = sheet.numbers("probability") if "probability" in sheet else np.ones(len(states))
-    policy: dict[Label, dict[Label, float]] = {}
-    for state, action, share in zip(states, actions, shares.tolist(), strict=True):
-        own = policy.setdefault(state, {})
+    known, steps = np.unique(
+        sheet.numbers("step") if "step" in sheet else 0 * shares, return_inverse=True
+    )
+    sheet.refuse(known[steps] != steps, "the steps must count from 0, without gaps")
+    policies: list[PolicyTable] = [{} for _ in known]
+    for step, state, action, share in zip(steps, states, actions, shares.tolist(), strict=True):
+        own = policies[step].setdefault(state, {})
         own[action] = own.get(action, 0.0) + share
-    return policy
+    return policies if "step" in sheet else policies[0]

@@ -1,5 +1,6 @@
 """Models and solutions as tables, in the user's own labels and sign."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.files import write_table
 from rmdp_dist.tabular.model import Label, Model
 from rmdp_dist.tabular.solution import Solution
@@ -49,20 +51,20 @@ def model_table(model: Model) -> pa.Table:
 
 def write_solution(solution: Solution, folder: Path) -> list[Path]:
     """Write the policy, the values and the worst-case kernel, each as CSV and as Parquet."""
-    model, kernel = solution.ambiguity.model, solution.worst_kernel()
-    used = np.flatnonzero(solution.policy_vector > 1e-15)
+    model, policies = solution.ambiguity.model, np.atleast_2d(solution.policy_vector)
+    steps, used = np.nonzero(policies > 1e-15)
+    when = {"step": steps} if solution.policy_vector.ndim == 2 else {}
+    states = _labels(model.states, np.arange(len(model.states)))
     tables = {
-        "policy": pa.table({**_pairs(model, used), "probability": solution.policy_vector[used]}),
-        "values": pa.table(
-            {
-                "state": _labels(model.states, np.arange(len(model.states))),
-                "value": solution.value_vector,
-            }
-        ),
-        "kernel": pa.table({**_transitions(model, kernel), "nominal": model.probability}).filter(
-            (kernel > 0) | (model.probability > 0)
-        ),
+        "policy": pa.table({**when, **_pairs(model, used), "probability": policies[steps, used]}),
+        "values": pa.table({"state": states, "value": solution.value_vector}),
     }
+    try:
+        kernel = solution.worst_kernel()
+        listed = pa.table({**_transitions(model, kernel), "nominal": model.probability})
+        tables["kernel"] = listed.filter((kernel > 0) | (model.probability > 0))
+    except InputError as error:
+        warnings.warn(f"no kernel is written: {error}", RmdpWarning, stacklevel=2)
     paths = {
         folder / f"{name}.{kind}": table
         for name, table in tables.items()

@@ -17,7 +17,9 @@ from rmdp_dist.spec.modules import Modules
 from rmdp_dist.spec.run_spec import RunSpec
 from rmdp_dist.spec.sections import FileSettings, GarnetSettings
 from rmdp_dist.spec.source import Spec
+from rmdp_dist.tabular.ambiguity import TabularAmbiguity
 from rmdp_dist.tabular.model import Model
+from rmdp_dist.tabular.objectives.query import Query, Question, pose
 
 
 def _place_for(name: str) -> Path:
@@ -66,6 +68,9 @@ class Inputs:
             return garnet(problem.states, problem.actions, problem.branching, instance, dense)
         assert isinstance(problem, FileSettings)
         options = {name: getattr(problem, name) for name in ReadOptions.model_fields}
+        options["minimise"] &= not isinstance(
+            spec.ambiguity, TabularAmbiguity
+        )  # else the question's
         if (key := (problem.path, repr(options))) not in self.models:
             self.models[key] = read_model(self.copies.get(problem.path, problem.path), **options)
         return (
@@ -73,6 +78,14 @@ class Inputs:
             if problem.start is None
             else self.models[key].starting_at(problem.start)
         )
+
+    def question(self, spec: RunSpec, seed: int) -> Question:
+        asked = {key: x for key, x in spec.problem if key in Query.model_fields}
+        if not (
+            isinstance(spec.problem, FileSettings) and isinstance(spec.ambiguity, TabularAmbiguity)
+        ):
+            asked = {"discount": spec.problem.discount}
+        return pose(self.model(spec, seed), Query.model_validate(asked))
 
     def copy_policies(self, folder: Path) -> dict[str, str]:
         """Like `copy_models`, for the policies that a run starts from or audits."""

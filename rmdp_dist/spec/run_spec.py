@@ -80,6 +80,28 @@ def _class_of(section: str, registry: Registry[T], kind: object) -> type[T]:
         raise SettingError((section, "kind"), str(error)) from None
 
 
+def _settle_question(problem: Data, parametric: bool) -> None:
+    """Under the entropy kernel, and in a run folder of format 1, `horizon` is no objective."""
+    asked = [
+        key for key in ("objective", "property", "target", "avoid", "nature") if problem.get(key)
+    ]
+    if parametric and asked:
+        raise SettingError(
+            ("problem", asked[0]), "the entropy kernel takes only the discounted worst case"
+        )
+    if parametric:
+        problem["horizon"] = problem.get("horizon") or 80
+    elif problem.keys() >= {"encoding", "decimal", "sheet", "minimise"} and "nature" not in problem:
+        problem["horizon"] = None
+    counted = problem.get("horizon") and not parametric
+    if (
+        problem.get("discount") is None
+        and not (counted or problem.get("property"))
+        and problem.get("objective") in (None, "discounted")
+    ):
+        problem["discount"] = 0.95
+
+
 def resolve(data: object) -> RunSpec:
     """Check a spec without arms and fill in its problem's defaults, or raise `SettingError`."""
     outline = validated(Outline, data)
@@ -125,6 +147,8 @@ def resolve(data: object) -> RunSpec:
             raise SettingError(
                 ("ambiguity", "set"), f"{algorithm} on a tabular model needs the set entropy"
             )
+        if kind == "file":
+            _settle_question(problem, family is EntropyAmbiguity)
         if exact and evaluation:
             raise SettingError(
                 ("evaluation",), f"{algorithm} is evaluated exactly; remove this section"

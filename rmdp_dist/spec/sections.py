@@ -7,7 +7,17 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from rmdp_dist import limits
 from rmdp_dist.models.header import ReadOptions
 from rmdp_dist.problems import ProblemSettings
-from rmdp_dist.settings import Count, Data, Natural, NonNegative, Number, Positive, Settings
+from rmdp_dist.settings import (
+    Count,
+    Data,
+    Discount,
+    Natural,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+)
+from rmdp_dist.tabular.objectives.query import Query
 
 
 class Resources(Settings):
@@ -49,7 +59,14 @@ class GarnetSettings(ProblemSettings):
     seed: Natural | None = Field(None, description="Fixes the instance; the run's seed by default.")
 
 
-class FileSettings(ProblemSettings, ReadOptions):
+class FileSettings(Query, ProblemSettings, ReadOptions):
+    discount: Discount | None = Field(  # type: ignore[assignment]
+        None, description="0.95, unless another objective or a horizon is given."
+    )
+    horizon: Count | None = Field(  # type: ignore[assignment]
+        None,
+        description="Count only this many steps. Under the entropy kernel, an episode's limit.",
+    )
     path: str = Field(description="A model file, relative to the spec.")
     start: object = Field(
         None, description="A state, or `{state: probability}`; uniform by default."

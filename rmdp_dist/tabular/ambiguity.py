@@ -10,12 +10,13 @@ from rmdp_dist.arrays import Floats
 from rmdp_dist.errors import InputError, suggestion
 from rmdp_dist.settings import Settings
 from rmdp_dist.streams import generator
+from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.model import Model
-from rmdp_dist.tabular.objectives import Objective
 from rmdp_dist.tabular.sets import SETS, AmbiguitySet, set_class
 from rmdp_dist.tabular.support import add_spare_entries, list_everything
 
 _WITHOUT_RADIUS = ("none", "interval", "scenarios")
+_QUICKLY_LISTED = 100_000
 _LARGEST_RADIUS = 1e9  # every set is the whole simplex long before this
 
 
@@ -138,13 +139,17 @@ def _from_pairs(radii: Floats, model: Model, by_state: bool) -> Floats:
 
 def build_set(
     model: Model,
-    objective: Objective,
+    objective: Discounting,
     choice: TabularAmbiguity,
     seed: int = 0,
     threads: int = 1,
     only_maximised: bool = True,
+    iterated: bool = False,
 ) -> AmbiguitySet:
-    """Build the set. ``only_maximised`` promises that no kernel will take a finite step."""
+    """Build the set. ``only_maximised`` promises that no kernel will take a finite step.
+
+    ``iterated`` says that the caller can do without kernels, by value iteration.
+    """
     choice = choice.completed(model)
     name, rect = str(choice.set), str(choice.rect)
     if rect not in SETS[name]:
@@ -174,10 +179,15 @@ def build_set(
             f"support all does not apply to the set {name!r}, which lists its transitions"
         )
     if choice.support == "all" and name not in ("none", "kl"):
-        if only_maximised and (name == "contamination" or (name == "l1" and model.weight is None)):
-            model, spare = add_spare_entries(model)
+        if only_maximised and name != "l2":
+            model, spare = add_spare_entries(model, one_for_each=name == "linf")
+        elif only_maximised and iterated and model.pairs * len(model.states) > _QUICKLY_LISTED:
+            from rmdp_dist.tabular.sets.open_l2 import OpenPairs, OpenStates
+
+            (model, spare), kind = (
+                add_spare_entries(model),
+                OpenStates if rect == "s" else OpenPairs,
+            )
         else:
             model = list_everything(model)
-    return kind(
-        model, objective, np.minimum(radii, _LARGEST_RADIUS), threads=threads, spare_pairs=spare
-    )
+    return kind(model, objective, np.minimum(radii, _LARGEST_RADIUS), threads=threads, spares=spare)

@@ -2,10 +2,20 @@
 
 from collections.abc import Iterator
 
+from rmdp_dist.arrays import Floats
 from rmdp_dist.mirror.schedules import Tolerance
 from rmdp_dist.tabular.certificate import SolverState
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.tma import TMA
+
+_ROUNDS = 2
+
+
+def look_ahead(ambiguity: AmbiguitySet, values: Floats) -> None:
+    """Improve ``values`` in place by sweeps through the states, there and back."""
+    order = ambiguity.model.structure.order
+    for way in (order[::-1].copy(), order) * _ROUNDS:
+        ambiguity.relax(values, way)
 
 
 def _greedy_update(ambiguity: AmbiguitySet, state: SolverState) -> None:
@@ -41,5 +51,7 @@ def partial_policy_iteration(
             response = nature.respond(state, state.tolerance)
             state.values = response.values
             state.inner_steps += response.steps
+            if nature.model.structure.deep and state.iteration - state.improved_at < 3:
+                look_ahead(nature.ambiguity, state.values)
         _greedy_update(nature.ambiguity, state)
         yield

@@ -10,8 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmdp_dist.arrays import ArrayState, Floats
+from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.model import Model
-from rmdp_dist.tabular.objectives import Objective
+
+
+def widths(lower: Floats, upper: Floats) -> Floats:
+    return np.asarray(np.subtract(upper, lower, out=np.zeros(len(lower)), where=lower != upper))
 
 
 @dataclass
@@ -34,17 +38,23 @@ class SolverState(ArrayState):
     improved_at: int = 0
 
     @classmethod
-    def start(cls, model: Model, objective: Objective, nature: Floats) -> "SolverState":
+    def start(cls, model: Model, objective: Discounting, nature: Floats) -> "SolverState":
         policy, zeros = model.uniform_policy(), np.zeros(len(model.states))
         low, high = objective.value_range(model)
         return cls(policy, np.zeros(model.pairs), zeros, nature, policy, zeros + low, zeros + high)
 
     def bounds(self, model: Model) -> tuple[float, float]:
-        return float(model.start @ self.lower), float(model.start @ self.upper)
+        """Average over the start. Where both infinities can be drawn, nothing is known."""
+        possible = model.start > 0
+        with np.errstate(invalid="ignore"):
+            low, high = (
+                float(model.start[possible] @ x[possible]) for x in (self.lower, self.upper)
+            )
+        return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
     def gap(self, model: Model) -> float:
-        lower, upper = self.bounds(model)
-        return upper - lower
+        """The widest bounds of any state. Equal infinite bounds have no width."""
+        return float(widths(self.lower, self.upper).max())
 
     def record(
         self,
@@ -55,11 +65,11 @@ class SolverState(ArrayState):
         objective: float,
         score: float | None = None,
     ) -> None:
-        """Close an iteration. The policy of least ``score``, by default its bound, is kept."""
+        """Close an iteration. The policy of least ``score``, by default its mean bound, is kept."""
         before = self.gap(model)
         lower[model.terminal] = upper[model.terminal] = 0.0
         self.lower = np.maximum(self.lower, lower)
-        score = float(model.start @ upper) if score is None else score
+        score = float(upper.mean()) if score is None else score
         if score <= self.best_score:
             self.best_policy, self.upper, self.best_score = policy, upper, score
         self.change, self.objective = abs(objective - self.objective), objective

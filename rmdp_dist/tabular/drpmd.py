@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.mirror.simplex import Geometry, softmax_rows, step_rows
+from rmdp_dist.tabular.baselines import look_ahead
 from rmdp_dist.tabular.certificate import SolverState
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
 from rmdp_dist.tabular.gradients import action_values, softmax_gradient
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.tma import TMA, Response
+
+_PATIENCE = 10  # iterations
 
 Nature = TMA | GeneralisedTMA
 PolicyStep = Callable[[Nature, SolverState, Response, float, Geometry], None]
@@ -61,6 +64,25 @@ def implicit_step(
     else:
         step = min(step, 1e9 / nature.model.cost_spread)
         state.policy = nature.ambiguity.implicit_step(response.values, state.policy, step, geometry)
+
+
+def far_sighted_step(
+    nature: Nature, state: SolverState, response: Response, step: float, geometry: Geometry
+) -> None:
+    """Take the implicit step, or where that is slow an infinite one on values that look ahead.
+
+    A step sees one transition ahead, so in a deep model news would cross one state an iteration.
+    Gauss-Seidel sweeps carry it all the way.
+    """
+    assert isinstance(nature, TMA)
+    structure, idle = nature.model.structure, state.iteration - state.improved_at
+    if not structure.deep and state.iteration <= _PATIENCE:
+        return implicit_step(nature, state, response, step, geometry)
+    if idle < 3 or idle % 8 == 0:  # a plain step always improves the policy
+        state.values = response.values.copy()
+        look_ahead(nature.ambiguity, state.values)
+    state.policy = nature.ambiguity.best_response(state.values)[1]
+    return None
 
 
 def softmax_step(

@@ -12,9 +12,9 @@ from rmdp_dist.arrays import Floats
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.streams import Key, generator
 from rmdp_dist.tabular.certificate import SolverState
+from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.entropy import EntropyKernel
 from rmdp_dist.tabular.gradients import kernel_gradient
-from rmdp_dist.tabular.objectives import Objective
 from rmdp_dist.tabular.sets.nominal import Nominal
 from rmdp_dist.tabular.tma import Response
 
@@ -24,7 +24,7 @@ class GeneralisedTMA:
     """Steps  xi <- projection of  xi + step * gradient of J,  from ``starts`` points."""
 
     family: EntropyKernel
-    objective: Objective
+    objective: Discounting
     step: StepSize
     most_steps: int
     starts: int

@@ -1,7 +1,7 @@
 """A finite MDP as a list of transitions, grouped by state and then by action."""
 
 from collections.abc import Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from rmdp_dist.arrays import Floats, Ints, as_numbers
 from rmdp_dist.compiled import jit
 from rmdp_dist.errors import InputError
+from rmdp_dist.tabular.structure import Structure, structure_of
 
 Label = int | str
 Start = Label | Mapping[Label, float] | ArrayLike
@@ -67,6 +68,9 @@ class Model:
     set: str | None = None
     rect: str | None = None
     support: str | None = None
+    labels: Mapping[str, Ints] = field(default_factory=dict)  # named sets of states
+    has_payoffs: bool = True
+    payoff_name: str | None = None
 
     def __repr__(self) -> str:
         return f"Model({len(self.states)} states, {self.pairs} pairs, {len(self.cost)} transitions)"
@@ -106,6 +110,25 @@ class Model:
         """The highest cost less the lowest, as a unit for step sizes; never 0."""
         low, high = self.cost_range
         return high - low or abs(high) or 1.0
+
+    @cached_property
+    def structure(self) -> Structure:
+        return structure_of(self.state_starts, self.next_state, self.probability)
+
+    @cached_property
+    def state_starts(self) -> Ints:
+        """Where each state's transitions start."""
+        return self.entry_starts[self.pair_starts]
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """The median size of the pairs' mean costs that are not 0; a rare penalty leaves it
+        alone."""
+        sizes = np.abs(self.expected_cost[np.flatnonzero(self.expected_cost)])
+        if not len(sizes):
+            return self.cost_spread
+        sizes = np.sort(sizes[:: len(sizes) // 1000 | 1])
+        return float(sizes[(len(sizes) - 1) // 2])
 
     @cached_property
     def expected_cost(self) -> Floats:
@@ -150,6 +173,13 @@ class Model:
             if str(self.actions[self.pair_action[pair]]) == str(action):
                 return pair
         raise InputError(f"state {state!r} has no action {action!r}")
+
+    def directed(self, maximise: bool) -> "Model":
+        """Return the model with the same payoffs, to be maximised or minimised."""
+        if maximise == self.maximise:
+            return self
+        unlisted = None if self.unlisted_cost is None else -self.unlisted_cost
+        return replace(self, maximise=maximise, cost=-self.cost, unlisted_cost=unlisted)
 
     def starting_at(self, start: object) -> "Model":
         """Start from a state's label, from ``{label: probability}``, or from a whole vector."""

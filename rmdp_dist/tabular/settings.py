@@ -22,9 +22,10 @@ class TabularMethod(Settings):
     )
     iterations: Count | None = Field(None, description="At most 1,000, or 100,000 for `rvi`.")
     samples: Count | None = Field(None, description="Also stop after this many inner steps.")
-    tol: Positive = Field(
-        1e-6,
-        description="The bounds' width that counts as converged, or the threshold of `change`.",
+    tol: Positive | None = Field(
+        None,
+        description="The bounds' width at every state that counts as converged, or the threshold "
+        "of `change`. By default it is 5e-7 of a typical payoff.",
     )
     stop: Literal["gap", "change", "iterations"] = Field(
         "gap", description="The bounds' width; the change in J, as in the paper; or never early."

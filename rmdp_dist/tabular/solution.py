@@ -2,17 +2,23 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from rmdp_dist.arrays import Floats
+from rmdp_dist.errors import InputError
 from rmdp_dist.results import Values
-from rmdp_dist.tabular.ambiguity import TabularAmbiguity
+from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
+from rmdp_dist.tabular.certificate import widths
+from rmdp_dist.tabular.discounting import Discounting
+from rmdp_dist.tabular.game_solver import GameSolver, method_for
+from rmdp_dist.tabular.games.game import Play
+from rmdp_dist.tabular.method import tolerance_for, within
 from rmdp_dist.tabular.model import Label, Model
-from rmdp_dist.tabular.objectives import Objective
+from rmdp_dist.tabular.objectives.query import Question
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
@@ -49,8 +55,8 @@ class ByLabel(dict[Label, V]):
 class Solution:
     """The policy's worst case lies in [lower, upper]; after `solve`, so does the optimum.
 
-    ``converged`` says that the two are within the tolerance. The keys of `rmdp solve`'s JSON
-    can be read as attributes or as items.
+    ``converged`` says that every state's bounds are within the tolerance. The keys of
+    `rmdp solve`'s JSON can be read as attributes or as items.
     """
 
     objective: float
@@ -64,38 +70,36 @@ class Solution:
     ambiguity: AmbiguitySet = field(repr=False)
     stalled: bool = False
     """Whether `solve` gave up because rounding error keeps the bounds wider than asked."""
-    tol: float = field(default=1e-6, repr=False)
+    tol: float | None = field(default=None, repr=False)
+    question: Question | None = field(default=None, repr=False)
+    answer: Play | None = field(default=None, repr=False)  # nature's, where a solver found it
+    stopped: bool = False
+    """Whether an interrupt or the time limit cut the work short."""
+    gap: float = 0.0
+    """The widest bounds of any state."""
 
     @classmethod
-    def from_costs(
-        cls,
-        ambiguity: AmbiguitySet,
-        policy: Floats,
-        lower: Floats,
-        upper: Floats,
-        converged: bool,
-        iterations: int,
-        seconds: float,
-        tol: float,
-        stalled: bool = False,
+    def of(
+        cls, question: Question, solver: Solver | GameSolver, seconds: float, stopped: bool = False
     ) -> "Solution":
-        model = ambiguity.model
-        low, high = sorted(
-            model.sign * float(model.start @ bound) + 0.0 for bound in (lower, upper)
-        )
-        values = model.sign * (lower + upper) / 2 + 0.0
+        model, state = solver.model, solver.state
+        low, high = sorted(model.sign * bound + 0.0 for bound in state.bounds(model))
         return cls(
-            (low + high) / 2,
+            float(_middle(np.array(low), np.array(high))),
             low,
             high,
-            converged,
-            iterations,
+            solver.converged,
+            state.iteration,
             seconds,
-            values,
-            policy,
-            ambiguity,
-            stalled,
-            tol,
+            model.sign * _middle(state.lower, state.upper) + 0.0,
+            state.best_policy,
+            solver.ambiguity,
+            solver.stalled,
+            solver.method.tol,
+            question,
+            getattr(solver, "answer", None),
+            stopped,
+            state.gap(model),
         )
 
     @cached_property
@@ -103,23 +107,38 @@ class Solution:
         """``{state: worst-case value}``, midway between the bounds."""
         return ByLabel(zip(self.ambiguity.model.states, self.value_vector.tolist(), strict=True))
 
+    def _table(self, shares: Floats) -> ByLabel[ByLabel[float]]:
+        model, taken = self.ambiguity.model, np.flatnonzero(shares > 1e-15)
+        table = ByLabel((state, ByLabel[float]()) for state in model.states)
+        columns = (
+            model.pair_state[taken].tolist(),
+            model.pair_action[taken].tolist(),
+            shares[taken].tolist(),
+        )
+        for state, action, share in zip(*columns, strict=True):
+            table[model.states[state]][model.actions[action]] = share
+        return table
+
     @cached_property
     def policy(self) -> ByLabel[ByLabel[float]]:
-        """``{state: {action: probability}}``, without the actions that are never taken."""
-        model = self.ambiguity.model
-        table = ByLabel((state, ByLabel[float]()) for state in model.states)
-        for pair in np.flatnonzero(self.policy_vector > 1e-15):
-            state, action = (
-                model.states[model.pair_state[pair]],
-                model.actions[model.pair_action[pair]],
-            )
-            table[state][action] = float(self.policy_vector[pair])
-        return table
+        """``{state: {action: probability}}``, without the actions that are never taken.
+
+        With a horizon it is the first step's; `policy_by_step` has them all.
+        """
+        return self._table(np.atleast_2d(self.policy_vector)[0])
+
+    @cached_property
+    def policy_by_step(self) -> list[ByLabel[ByLabel[float]]]:
+        """With a horizon, the policy of each step from the first; otherwise the one policy."""
+        return [self._table(shares) for shares in np.atleast_2d(self.policy_vector)]
 
     @cached_property
     def nominal(self) -> float:
         """The policy's objective if the model is right."""
-        return nominal_objective(self.ambiguity.model, self.ambiguity.objective, self.policy_vector)
+        assert self.question is not None
+        if not self.ambiguity.leaves_choice and self.converged:
+            return self.objective
+        return nominal_objective(self.question, self.ambiguity.model, self.policy_vector)
 
     @property
     def maximise(self) -> bool:
@@ -129,10 +148,13 @@ class Solution:
     @cached_property
     def nominal_policy(self) -> Values:
         """The figures of the policy that trusts the model, which is solved for on first use."""
-        method = TabularMethod(kind="ppi", tol=self.tol)
-        model, objective = self.ambiguity.model, self.ambiguity.objective
-        trusting = Solver(model, objective, TabularAmbiguity(set="none"), method).run().best_policy
-        found = evaluate_in(self.ambiguity, trusting, self.tol)
+        assert self.question is not None
+        if self.stopped:
+            return Values(nominal=None, worst_case=None)
+        question = replace(self.question, model=self.ambiguity.model)
+        method = TabularMethod(kind="ppi" if question.plain else "drpmd", tol=self.tol)
+        trusting = method_for(question, TabularAmbiguity(set="none"), method).run().best_policy
+        found = evaluate_in(question, self.ambiguity, trusting, self.tol)
         return Values(nominal=found.nominal, worst_case=found.objective)
 
     def keys(self) -> tuple[str, ...]:
@@ -151,6 +173,10 @@ class Solution:
 
     def worst_kernel(self) -> Floats:
         """Return this policy's worst-case probability for each entry of ``ambiguity.model``."""
+        if not self.ambiguity.lists_kernels:
+            raise InputError("an L2 set over all next states has too many transitions to list")
+        if self.answer is not None:
+            return self._answered(self.answer)
         costs = self.ambiguity.model.sign * self.value_vector
         response = worst_case(self.ambiguity, self.policy_vector, 0.0, costs)
         self.ambiguity.maximise(
@@ -158,24 +184,58 @@ class Solution:
         )
         return response.kernel
 
+    def _answered(self, answer: Play) -> Floats:
+        """With a horizon, it is the first step's. An action that is never taken stays nominal."""
+        model = self.ambiguity.model
+        if self.ambiguity.spares is not None:
+            model.next_state[:] = answer.targets
+        if not self.ambiguity.couples_actions:
+            return answer.kernel
+        return np.where(model.by_entry(answer.policy > 0), answer.kernel, model.probability)
 
-def nominal_objective(model: Model, objective: Objective, policy: Floats) -> float:
+
+def _middle(lower: Floats, upper: Floats) -> Floats:
+    """It is NaN where only one side is known."""
+    with np.errstate(invalid="ignore"):
+        return np.where(
+            np.isinf(widths(lower.ravel(), upper.ravel())).reshape(lower.shape),
+            np.nan,
+            lower / 2 + upper / 2,
+        )
+
+
+def nominal_objective(question: Question, model: Model, policy: Floats) -> float:
     """Return a policy's J under the nominal kernel, in the user's sign."""
-    return (
-        model.sign * float(model.start @ objective.values(model, policy, model.probability)) + 0.0
-    )
+    discounting = Discounting(question.objective.discount)
+    if question.plain:
+        return (
+            model.sign * float(model.start @ discounting.values(model, policy, model.probability))
+            + 0.0
+        )
+    nominal = build_set(model, discounting, TabularAmbiguity(set="none"))
+    return evaluate_in(question, nominal, policy, None).objective
 
 
-def evaluate_in(ambiguity: AmbiguitySet, policy: Floats, tol: float) -> Solution:
-    """Bound the worst case of a policy with a probability for each pair."""
-    began, objective = time.perf_counter(), ambiguity.objective
-    response = worst_case(ambiguity, policy, tol / 4)
-    updated = ambiguity.maximise(response.values, policy, response.kernel)
-    lower, upper = (
-        bound(response.values, updated) for bound in (objective.lower_bound, objective.upper_bound)
-    )
-    lower[ambiguity.model.terminal] = upper[ambiguity.model.terminal] = 0.0
-    converged = float(ambiguity.model.start @ (upper - lower)) <= tol
-    return Solution.from_costs(
-        ambiguity, policy, lower, upper, converged, response.steps, time.perf_counter() - began, tol
-    )
+def evaluate_in(
+    question: Question, ambiguity: AmbiguitySet, policy: Floats, tol: float | None
+) -> Solution:
+    """Bound the value of a policy with a probability for each pair, or a row of them a step."""
+    began, model, objective = time.perf_counter(), ambiguity.model, ambiguity.objective
+    if question.plain:
+        response = worst_case(ambiguity, policy, tolerance_for(model, tol) / 4)
+        updated = ambiguity.maximise(response.values, policy, response.kernel)
+        lower, upper = (
+            bound(response.values, updated)
+            for bound in (objective.lower_bound, objective.upper_bound)
+        )
+        lower[model.terminal] = upper[model.terminal] = 0.0
+        converged = within(model, lower, upper, tol, question.objective.share)
+        if converged or not ambiguity.lists_kernels:
+            low, high = sorted(model.sign * float(model.start @ x) + 0.0 for x in (lower, upper))
+            values, seconds = model.sign * (lower + upper) / 2 + 0.0, time.perf_counter() - began
+            figures = (low + high) / 2, low, high, converged, response.steps, seconds
+            gap = float((upper - lower).max())
+            return Solution(*figures, values, policy, ambiguity, False, tol, question, gap=gap)
+    solver = GameSolver(question, ambiguity, TabularMethod(tol=tol), policy)
+    solver.run()
+    return Solution.of(question, solver, time.perf_counter() - began)

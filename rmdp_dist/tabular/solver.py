@@ -1,30 +1,40 @@
 """Putting a tabular method together from its settings, and deciding when it stops."""
 
-import math
 import warnings
 from collections.abc import Iterator
+
+import numpy as np
 
 from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
 from rmdp_dist.tabular.baselines import partial_policy_iteration, robust_value_iteration
-from rmdp_dist.tabular.certificate import SolverState
-from rmdp_dist.tabular.drpmd import Nature, drpmd, implicit_step, printed_step, softmax_step
+from rmdp_dist.tabular.certificate import SolverState, widths
+from rmdp_dist.tabular.discounting import Discounting
+from rmdp_dist.tabular.drpmd import (
+    Nature,
+    drpmd,
+    far_sighted_step,
+    implicit_step,
+    printed_step,
+    softmax_step,
+)
 from rmdp_dist.tabular.entropy import EntropyAmbiguity, EntropyKernel
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
+from rmdp_dist.tabular.method import Method
 from rmdp_dist.tabular.model import Model
-from rmdp_dist.tabular.objectives import Objective
+from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.tma import TMA
 
 
-class Solver:
-    """A method with its nature and its `state`, which `iterate` or `run` advances."""
+class Solver(Method):
+    """DRPMD or a baseline, for the discounted worst case."""
 
     def __init__(
         self,
         model: Model,
-        objective: Objective,
+        objective: Discounting,
         ambiguity: TabularAmbiguity | EntropyAmbiguity,
         method: TabularMethod,
         softmax: bool = False,
@@ -65,7 +75,7 @@ class Solver:
         )
         explicit = self.method.kind == "drpmd" and not self._implicit
         only_maximised = step.kind == "infinite" and not explicit
-        ambiguity = build_set(model, self.objective, choice, seed, threads, only_maximised)
+        ambiguity = build_set(model, self.objective, choice, seed, threads, only_maximised, True)
         if inner.geometry not in ambiguity.geometries:
             raise InputError(f"TMA has no {inner.geometry} geometry for this set; use euclidean")
         geometry = "euclidean" if step.kind == "infinite" else inner.geometry
@@ -94,49 +104,31 @@ class Solver:
         return step.resolved(self.objective.discount, self._mismatch, nature=False)
 
     @property
-    def converged(self) -> bool:
-        """Whether the bounds are within the tolerance, whichever rule stops the method.
-
-        The entropy kernel has no bounds that close, so there it says whether J has settled.
-        """
-        if not self.certified:
-            return self.state.change <= self.method.tol
-        return self.state.iteration > 0 and self.state.gap(self.model) <= self.method.tol
-
-    @property
-    def satisfied(self) -> bool:
-        """Whether the method's own stopping rule is met."""
-        if self.method.stop == "iterations":
-            return self.progress >= 1
-        return (
-            self.state.change <= self.method.tol if self.method.stop == "change" else self.converged
-        )
+    def ambiguity(self) -> AmbiguitySet:
+        assert isinstance(self.nature, TMA)
+        return self.nature.ambiguity
 
     @property
     def stalled(self) -> bool:
-        """Whether rounding error keeps the bounds wider than the tolerance."""
         state = self.state
         if self.method.stop != "gap" or state.iteration - state.improved_at < 10 or self.converged:
             return False
         return state.gap(self.model) < 1e3 * self.objective.rounding_error(state.upper)
 
     @property
-    def progress(self) -> float:
-        """The share of the budget that is spent."""
-        method, state = self.method, self.state
-        return max(
-            state.iteration / method.most_iterations,
-            state.inner_steps / (method.samples or math.inf),
-        )
+    def most_iterations(self) -> int:
+        return self.method.iterations or (100_000 if self._by_values else 1000)
 
     @property
-    def finished(self) -> bool:
-        return self.satisfied or self.stalled or self.progress >= 1
+    def _by_values(self) -> bool:
+        nature = self.nature
+        return isinstance(nature, TMA) and (
+            self.method.kind == "rvi" or not nature.ambiguity.lists_kernels
+        )
 
     def iterate(self) -> Iterator[None]:
-        """Yield after each iteration until the method stops."""
         method, nature = self.method, self.nature
-        if isinstance(nature, TMA) and method.kind == "rvi":
+        if isinstance(nature, TMA) and self._by_values:
             iterations = robust_value_iteration(nature.ambiguity, self.state)
         elif isinstance(nature, TMA) and method.kind == "ppi":
             iterations = partial_policy_iteration(nature, method.tolerance, self.state)
@@ -144,11 +136,30 @@ class Solver:
             step = (
                 softmax_step if self.softmax else implicit_step if self._implicit else printed_step
             )
+            if step is implicit_step and method.step is None:
+                step = far_sighted_step
             iterations = drpmd(nature, step, self._steps, method, self.state)
         while not self.finished:
-            yield next(iterations)
+            next(iterations)
+            if self.stalled:
+                self._tighten()
+            yield
 
-    def run(self) -> SolverState:
-        for _ in self.iterate():
-            pass
-        return self.state
+    def _tighten(self) -> None:
+        """One huge value gives all states its rounding error. Bound each by its own instead."""
+        if not isinstance(self.nature, TMA) or not self.nature.ambiguity.lists_kernels:
+            return
+        from rmdp_dist.tabular.games.game import Game
+        from rmdp_dist.tabular.objectives.discounted import Discounted
+
+        game, state = Game(self.nature.ambiguity, helps=False), self.state
+        ends = np.where(np.diff(self.model.pair_starts), np.nan, 0.0)
+        for found in Discounted(ends, self.objective.discount).attempts(
+            game, self.tol, state.best_policy
+        ):
+            if found is not None:
+                state.lower = np.maximum(state.lower, found.lower)
+                if widths(state.lower, found.upper).sum() < widths(state.lower, state.upper).sum():
+                    state.best_policy, state.upper = found.policy, found.upper
+            if self.converged:
+                break

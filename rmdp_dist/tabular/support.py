@@ -1,11 +1,12 @@
 """Opening every next state to nature.
 
-In general that lists every transition. Under an unweighted L1 or a contamination set, nature
-only ever uses the costliest unlisted state, so each pair gets one spare entry instead, which is
-pointed at that state before every sweep.
+Nature only ever uses the costliest unlisted states: one under L1 and contamination, and under
+L-infinity as many as the pair lists. So each pair gets that many spare entries, which are pointed
+at those states before every sweep. Finite mirror steps on a kernel need every transition listed.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,30 +57,44 @@ def list_everything(model: Model) -> Model:
     )
 
 
-def add_spare_entries(model: Model) -> tuple[Model, Ints]:
-    """Return the model and the pairs whose last entry is a spare one."""
-    lacking = np.diff(model.entry_starts) < len(model.states)
-    pairs = np.flatnonzero(lacking)
-    ends = model.entry_starts[pairs + 1]
+class Spares(NamedTuple):
+    """The last ``counts`` entries of each of ``pairs``."""
+
+    pairs: Ints
+    counts: Ints
+
+    def aim(self, rows: Rows, values: Floats) -> None:
+        """Point them at the costliest states that their pair does not list."""
+        _aim(rows, self.pairs, self.counts, np.argsort(-values, kind="stable"))
+
+
+def add_spare_entries(model: Model, one_for_each: bool = False) -> tuple[Model, Spares]:
+    """Give each pair a spare entry, or one for each that it lists."""
+    listed = np.diff(model.entry_starts)
+    counts = np.minimum(listed if one_for_each else 1, len(model.states) - listed)
+    pairs = np.flatnonzero(counts)
+    ends = np.repeat(model.entry_starts[1:], counts)
     opened = replace(
         model,
-        entry_starts=model.entry_starts + np.append(0, np.cumsum(lacking)),
+        entry_starts=model.entry_starts + np.append(0, np.cumsum(counts)),
         next_state=np.insert(model.next_state, ends, 0),
         probability=np.insert(model.probability, ends, 0.0),
-        cost=np.insert(model.cost, ends, _unlisted_costs(model, pairs)[pairs]),
+        cost=np.insert(model.cost, ends, np.repeat(_unlisted_costs(model, pairs), counts)),
+        weight=None if model.weight is None else np.insert(model.weight, ends, 1.0),
     )
-    return opened, pairs
+    return opened, Spares(pairs, counts[pairs])
 
 
 @jit
-def aim_spare_entries(rows: Rows, pairs: Ints, costliest_first: Ints) -> None:
-    """Point each pair's spare entry at the costliest state that the pair does not list."""
+def _aim(rows: Rows, pairs: Ints, counts: Ints, costliest_first: Ints) -> None:
     listed_by = np.full(len(costliest_first), -1)
-    for pair in pairs:
-        spare = rows.entry_starts[pair + 1] - 1
+    for k, pair in enumerate(pairs):
+        end = rows.entry_starts[pair + 1]
+        spare = end - counts[k]
         for e in range(rows.entry_starts[pair], spare):
             listed_by[rows.next_state[e]] = pair
         for state in costliest_first:
             if listed_by[state] != pair:
-                rows.next_state[spare] = state
-                break
+                rows.next_state[spare], spare = state, spare + 1
+                if spare == end:
+                    break

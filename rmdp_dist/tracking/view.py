@@ -39,7 +39,9 @@ def _points(folder: Folder, record: Record, every: int) -> Iterator[tuple[str, i
                     yield name, int(row["iteration"]), value, row.get("timestamp", now)
     if record.status in ("finished", "stopped"):
         # A step is sent only once, so the figures that an audit revises need the next one.
-        last = (int(rows[-1]["iteration"]) if rows else 0) + record.summary.get("revised", False)
+        last = (int(rows[-1]["iteration"]) if rows else 0) + int(
+            record.summary.get("revised", False)
+        )
         for name, value in numbers_in(record.summary).items():
             yield name, last, value, now
     for test, points in folder.stress_tests().items():

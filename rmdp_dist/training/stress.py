@@ -17,6 +17,7 @@ from rmdp_dist.problems import Problem
 from rmdp_dist.results import Cell, Row
 from rmdp_dist.streams import Key, generator
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
+from rmdp_dist.tabular.objectives.query import Question
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.solution import evaluate_in
 from rmdp_dist.training.sampled_task import build_training
@@ -193,7 +194,9 @@ def _parametric(nature: GeneralisedTMA, policy: Floats, choice: Choice, seed: in
     return _tables(choice, family.region, family.names, key, worst, measure)
 
 
-def _rectangular(ambiguity: AmbiguitySet, policy: Floats, choice: Choice) -> Tables:
+def _rectangular(
+    question: Question, ambiguity: AmbiguitySet, policy: Floats, choice: Choice
+) -> Tables:
     """The levels are shares of the radius, and `search` is the whole set. Each is solved."""
     radius, tests = ambiguity.radius, choice.tests if choice.over else ["levels"]
     if choice.parameters or {"corners", "grid"} & set(tests):
@@ -207,8 +210,13 @@ def _rectangular(ambiguity: AmbiguitySet, policy: Floats, choice: Choice) -> Tab
             "needs one; give ambiguity.radius, or test over search"
         )
 
+    tol = 1e-8 if question.plain else None
+    policy = (
+        policy.reshape(question.objective.horizon, -1) if question.objective.horizon else policy
+    )
+
     def row(index: int, share: float) -> dict[str, Cell]:
-        found = evaluate_in(replace(ambiguity, radius=share * radius), policy, 1e-8)
+        found = evaluate_in(question, replace(ambiguity, radius=share * radius), policy, tol)
         figures = {"mean": found.objective, "low": found.lower, "high": found.upper}
         return {"point": index, "at.radius": float(share * radius.mean()), **figures}
 
@@ -222,6 +230,8 @@ def stress_test(job: Job, weights: Floats, choice: Choice, samplers: Samplers) -
         return _simulated(job, weights, choice, samplers)
     if refused := [test for test in choice.tests if test in _OF_SIMULATORS]:
         raise InputError(f"the test {refused[0]} is for simulators, and this run is tabular")
-    if isinstance(nature := build_solver(job).nature, GeneralisedTMA):
+    solver = build_solver(job)
+    if isinstance(nature := getattr(solver, "nature", None), GeneralisedTMA):
         return Tested(_parametric(nature, weights, choice, job.seed))
-    return Tested(_rectangular(nature.ambiguity, weights, choice))
+    question = job.inputs.question(job.spec, job.seed)
+    return Tested(_rectangular(question, solver.ambiguity, weights, choice))

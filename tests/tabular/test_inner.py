@@ -11,10 +11,10 @@ from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.mirror.simplex import softmax_rows
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
 from rmdp_dist.tabular.certificate import SolverState
+from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.entropy import EntropyAmbiguity, EntropyKernel
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
 from rmdp_dist.tabular.gradients import kernel_gradient, softmax_gradient
-from rmdp_dist.tabular.objectives import objective_of
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
 from rmdp_dist.tabular.tma import TMA, worst_case
@@ -31,7 +31,7 @@ FORMS = [(name, "euclidean") for name in ("l1", "l2", "linf", "kl")] + [("l1", "
 @pytest.mark.parametrize(("name", "geometry"), FORMS)
 def test_tma_never_decreases_j_and_certifies_its_tolerance(name, geometry, rect, step):
     ambiguity = build_set(
-        MODEL, objective_of(0.9), TabularAmbiguity(set=name, rect=rect, radius=0.3)
+        MODEL, Discounting(0.9), TabularAmbiguity(set=name, rect=rect, radius=0.3)
     )
     tma = TMA(ambiguity, StepSize.model_validate(step), geometry, 5000)
     objectives = [dense_objective(MODEL, 0.9, POLICY, tma.first())]
@@ -39,7 +39,7 @@ def test_tma_never_decreases_j_and_certifies_its_tolerance(name, geometry, rect,
         objectives.append(dense_objective(MODEL, 0.9, POLICY, response.kernel))
     assert np.diff(objectives).min() > -1e-9 and objectives[-1] > objectives[0] + 1
 
-    state = SolverState.start(MODEL, objective_of(0.9), tma.first())
+    state = SolverState.start(MODEL, Discounting(0.9), tma.first())
     state.policy = POLICY
     reached = dense_objective(MODEL, 0.9, POLICY, tma.respond(state, 1e-3).kernel)
     assert -1e-9 < MODEL.start @ worst_case(ambiguity, POLICY, 0).values - reached <= 1e-3
@@ -47,15 +47,15 @@ def test_tma_never_decreases_j_and_certifies_its_tolerance(name, geometry, rect,
 
 def test_exact_gradients_match_finite_differences():
     kernel = MODEL.probability
-    values = objective_of(0.9).values(MODEL, POLICY, kernel)
+    values = Discounting(0.9).values(MODEL, POLICY, kernel)
     by_kernel = slopes(lambda p: dense_objective(MODEL, 0.9, POLICY, p), kernel)
     by_logits = slopes(
         lambda x: dense_objective(MODEL, 0.9, softmax_rows(MODEL.pair_starts, x), kernel), LOGITS
     )
-    assert kernel_gradient(MODEL, objective_of(0.9), POLICY, kernel, values) == pytest.approx(
+    assert kernel_gradient(MODEL, Discounting(0.9), POLICY, kernel, values) == pytest.approx(
         by_kernel, rel=1e-6
     )
-    assert softmax_gradient(MODEL, objective_of(0.9), POLICY, kernel, values) == pytest.approx(
+    assert softmax_gradient(MODEL, Discounting(0.9), POLICY, kernel, values) == pytest.approx(
         by_logits, abs=1e-7
     )
 
@@ -68,7 +68,7 @@ def test_the_entropy_kernel_follows_its_formula_and_its_gradient_finite_differen
     assert family.kernel(point) == pytest.approx(
         (tilted / tilted.sum(axis=1, keepdims=True)).ravel()
     )
-    nature = GeneralisedTMA(family, objective_of(0.9), StepSize(), 10, 1, (0,))
+    nature = GeneralisedTMA(family, Discounting(0.9), StepSize(), 10, 1, (0,))
     expected = slopes(lambda x: dense_objective(MODEL, 0.9, POLICY, family.kernel(x)), point)
     assert nature.gradient(POLICY, point, nature.evaluate(POLICY, point)) == pytest.approx(
         expected, abs=1e-7
@@ -78,7 +78,7 @@ def test_the_entropy_kernel_follows_its_formula_and_its_gradient_finite_differen
 def test_drpmd_with_the_entropy_kernel_matches_a_direct_minimax():
     ambiguity = EntropyAmbiguity(norm="box", radius=0.6, state_features=1, pair_features=1)
     solver = Solver(
-        MODEL, objective_of(0.9), ambiguity, TabularMethod(stop="iterations", iterations=80)
+        MODEL, Discounting(0.9), ambiguity, TabularMethod(stop="iterations", iterations=80)
     )
     state, family = solver.run(), solver.nature.family
     lattice = itertools.product(np.linspace(-0.6, 0.6, 7), np.linspace(0.4, 1.6, 3))

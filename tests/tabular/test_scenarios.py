@@ -6,7 +6,7 @@ from pyarrow import csv
 
 from rmdp_dist import InputError, read_model, solve
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
-from rmdp_dist.tabular.objectives import objective_of
+from rmdp_dist.tabular.discounting import Discounting
 from tests.support import SHARED, needs_shared
 from tests.support.programs import optimum
 
@@ -68,7 +68,7 @@ def test_public_files_match_linear_programs(name, rect):
 def test_both_mirror_steps_match_cvxpy(seed, geometry):
     model, values = read_model(table := random_table(seed)), np.zeros(3)
     ambiguity, policy = (
-        build_set(model, objective_of(0.8), TabularAmbiguity(rect="s")),
+        build_set(model, Discounting(0.8), TabularAmbiguity(rect="s")),
         model.uniform_policy(),
     )
     stepped = ambiguity.implicit_step(values, policy, 0.7, geometry).reshape(3, 3)

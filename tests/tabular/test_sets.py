@@ -9,7 +9,7 @@ from scipy import special
 
 from rmdp_dist import garnet
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
-from rmdp_dist.tabular.objectives import objective_of
+from rmdp_dist.tabular.discounting import Discounting
 from tests.support.programs import awkward_model, constraints, optimum
 
 BALLS = [(name, rect) for name in ("l1", "weighted", "linf", "l2", "kl") for rect in ("sa", "s")]
@@ -30,7 +30,7 @@ class Case:
             1 if name == "contamination" else 30,
         )
         choice = TabularAmbiguity(set=name, rect=rect, radius=None if name == "interval" else radii)
-        self.set, self.model, self.rect = build_set(model, objective_of(0.5), choice), model, rect
+        self.set, self.model, self.rect = build_set(model, Discounting(0.5), choice), model, rect
         self.values = np.zeros(len(model.states)) if seed % 2 else random.random(len(model.states))
         shares = random.random(model.pairs) * (random.random(model.pairs) > 0.3)
         shares[model.pair_starts[:-1]] += 0.1
@@ -81,7 +81,7 @@ def test_maximisation_in_rows_long_enough_to_use_the_heap(name, rect):
     )
     radius = 0.9 if name == "l1" else 0.02
     ambiguity = build_set(
-        few, objective_of(0.5), TabularAmbiguity(set=name, rect=rect, radius=radius)
+        few, Discounting(0.5), TabularAmbiguity(set=name, rect=rect, radius=radius)
     )
     policy, p = np.isin(np.arange(70), [0, 1, 35, 36]) / 2, cp.Variable(len(few.cost))
     inside = constraints(

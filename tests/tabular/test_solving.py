@@ -15,7 +15,7 @@ from rmdp_dist import (
 )
 from rmdp_dist.errors import RmdpWarning
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
-from rmdp_dist.tabular.objectives import objective_of
+from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
 from tests.support import SHARED, needs_shared
@@ -86,7 +86,7 @@ def coin_costs(update):
     )
     solver = Solver(
         read_model(COIN).starting_at(0),
-        objective_of(0.0),
+        Discounting(0.0),
         TabularAmbiguity(set="l1", rect="s", radius=0.4),
         method,
     )
@@ -231,8 +231,8 @@ def test_skipping_dominated_actions_changes_no_update(support):
     model, random = garnet(30, 8, 4, dense=True), np.random.default_rng(0)
     choice = TabularAmbiguity(radius={"low": 0.0, "high": 0.9}, support=support)
     skipping, plain = (
-        build_set(model, objective_of(0.9), choice),
-        build_set(model, objective_of(0.9), choice),
+        build_set(model, Discounting(0.9), choice),
+        build_set(model, Discounting(0.9), choice),
     )
     values = np.zeros(30)
     for size in np.tile([3, 1, 0.1, 0.01, 0, 0], 5):
@@ -280,7 +280,7 @@ def test_a_policy_that_is_not_numbers_is_named(policy):
 @pytest.mark.parametrize("rect", ["sa", "s"])
 def test_values_that_are_changed_in_place_get_a_new_sweep(rect):
     choice = TabularAmbiguity(rect=rect, radius=0.3)
-    used, fresh = (build_set(garnet(6, 3, 3), objective_of(0.9), choice) for _ in "ab")
+    used, fresh = (build_set(garnet(6, 3, 3), Discounting(0.9), choice) for _ in "ab")
     values = np.zeros(6)
     for sweep in (used.best_response, used.greedy):
         sweep(values)

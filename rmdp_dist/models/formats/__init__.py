@@ -13,6 +13,7 @@ FORMATS = Registry[Format](
     Format,
     {
         "prism": "rmdp_dist.models.formats.prism:Prism",
+        "drn": "rmdp_dist.models.formats.drn:Drn",
         "parquet": "rmdp_dist.models.formats.columnar:Parquet",
         "arrow": "rmdp_dist.models.formats.columnar:Arrow",
         "xlsx": "rmdp_dist.models.formats.workbook:Workbook",

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import ClassVar
 
 from rmdp_dist.models.header import Columns, ReadOptions
 from rmdp_dist.models.sheet import Sheet
@@ -28,6 +29,8 @@ class TableFormat(Format):
 
 class ModelFormat(Format):
     """Holds a model in a form of its own."""
+
+    options: ClassVar[tuple[str, ...]] = ()  # the keys of `ReadOptions` that it uses
 
     @abstractmethod
     def read_model(self, path: Path, options: ReadOptions) -> Model:

@@ -1,147 +1,184 @@
-"""PRISM's explicit files: ``.tra``, with ``.trew``, ``.srew`` and ``.lab`` of the same name.
+"""The explicit files of PRISM and of Storm: a ``.tra``, with rewards and labels of the same name.
 
-After a line of sizes, an MDP's ``.tra`` has lines ``state choice next probability [action]``,
-where the probability may be an interval ``[low,high]``. A Markov chain's lines have no choice.
+A line of an MDP is ``state choice next probability [action]``, where the probability may be an
+interval ``[low,high]``; a Markov chain's has no choice. PRISM's files begin with their sizes.
+Storm's ``.tra`` begins with the kind of model, and its other files with their first entry.
 """
 
+import glob
 import re
+import warnings
 from collections.abc import Iterator
-from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
-
 from rmdp_dist import limits
-from rmdp_dist.errors import InputError
+from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.files.text import read_text
-from rmdp_dist.models.assemble import Transitions, assemble
 from rmdp_dist.models.formats.base import ModelFormat
+from rmdp_dist.models.formats.explicit import (
+    Explicit,
+    Line,
+    bounds_in,
+    index_in,
+    refuse_other_kinds,
+)
 from rmdp_dist.models.header import ReadOptions
-from rmdp_dist.tabular.model import Label, Model
+from rmdp_dist.tabular.model import Model
 
-_FIELD = re.compile(r"\[[^\]]*\]|\S+")
+_FIELD = re.compile(r"\[[^\[\]]*\]|\S+")
+_ENDINGS = {"trew": "trew", "trans.rew": "trew", "srew": "srew", "state.rew": "srew", "lab": "lab"}
 
 
-def _beside(path: Path) -> dict[str, Path]:
-    stem = re.sub(r"\.tra(\.gz)?$", "", path.name, flags=re.IGNORECASE)
+def _stem(path: Path) -> str:
+    return re.sub(r"\.tra(\.gz)?$", "", path.name, flags=re.IGNORECASE)
+
+
+def _beside(path: Path, number: str = "") -> dict[str, Path]:
+    """PRISM numbers the files of several reward structures."""
     beside = [
-        (kind, path.with_name(f"{stem}.{kind}{end}"))
-        for kind in ("trew", "srew", "lab")
-        for end in (".gz", "")
+        (kind, path.parent / f"{_stem(path)}{number * (kind != 'lab')}.{ending}{packed}")
+        for ending, kind in _ENDINGS.items()
+        for packed in (".gz", "")
     ]
     return {kind: other for kind, other in beside if other.is_file()}
 
 
-def _lines(path: Path) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(read_text(path).splitlines(), 1):
+def _numbered(path: Path) -> list[Path]:
+    found = path.parent.glob(f"{glob.escape(_stem(path))}[0-9]*.[st]rew*")
+    return sorted(
+        x for x in found if not x.with_name(re.sub(r"\.[st]rew", ".tra", x.name)).exists()
+    )
+
+
+def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(text.splitlines(), 1):
         if (fields := _FIELD.findall(line)) and not fields[0].startswith("#"):
             yield number, fields
 
 
-def _number(text: str) -> float:
-    return float(Fraction(text)) if "/" in text else float(text)
-
-
-def _records(
-    path: Path, indices: int | None
-) -> tuple[int, list[tuple[int, tuple[int, ...], float, float, str]]]:
-    """Return the number of states, and each line's number, indices, bounds and action name."""
-    lines, records = _lines(path), []
+def _sizes(path: Path, lines: Iterator[tuple[int, list[str]]]) -> list[int]:
     number, header = next(lines, (1, []))
-    if len(header) not in (2, 3) or not all(field.isdecimal() for field in header):
+    if not (2 <= len(header) <= 4 and all(re.fullmatch("[0-9]{1,15}", x) for x in header)):
         raise InputError(
             f"{path}, line {number}: expected the counts of states, choices and transitions"
         )
-    states, promised, indices = int(header[0]), int(header[-1]), indices or len(header)
-    limits.TRANSITIONS.check(max(states, promised), f"{path}: states or transitions")
+    if len(header) == 4:
+        refuse_other_kinds(path, "pomdp")
+    limits.TRANSITIONS.check(max(map(int, header)), f"{path}: states or transitions")
+    return list(map(int, header))
+
+
+def _entries(
+    path: Path, lines: Iterator[tuple[int, list[str]]], indices: int, promised: int | None
+) -> list[Line]:
+    found = []
     for number, fields in lines:
         try:
-            key, bounds = tuple(map(int, fields[:indices])), fields[indices].strip("[]").split(",")
-            if len(bounds) > (2 if fields[indices].startswith("[") else 1):
-                raise ValueError
-            records.append(
-                (
-                    number,
-                    key,
-                    _number(bounds[0]),
-                    _number(bounds[-1]),
-                    " ".join(fields[indices + 1 :]),
-                )
-            )
-        except (ValueError, IndexError, ZeroDivisionError):
+            key, bounds = list(map(index_in, fields[:indices])), bounds_in(fields[indices])
+        except (ValueError, IndexError):
             raise InputError(
                 f"{path}, line {number}: expected {indices} indices and then a number or [low,high]"
             ) from None
-        if min(key) < 0 or max(key[0], key[-1]) >= states:
-            raise InputError(f"{path}, line {number}: an index is outside the {states} states")
-    if len(records) != promised:
-        raise InputError(
-            f"{path}: the first line promises {promised} lines, but {len(records)} follow"
+        choice = key[1] if indices == 3 else 0
+        found.append(
+            Line(number, key[0], choice, key[-1], *bounds, " ".join(fields[indices + 1 :]))
         )
-    return states, records
+    if promised not in (None, len(found)):
+        raise InputError(
+            f"{path}: the first line promises {promised} lines, but {len(found)} follow"
+        )
+    return found
 
 
 def _rewards(
     path: Path | None, indices: int, known: set[tuple[int, ...]] | None
 ) -> dict[tuple[int, ...], float]:
-    rewards = {}
-    for number, key, low, high, _ in _records(path, indices)[1] if path else []:
-        if low != high or (known is not None and key not in known):
-            raise InputError(f"{path}, line {number}: expected one reward for a listed transition")
-        rewards[key] = low
+    if path is None:
+        return {}
+    lines, rewards = _lines(read_text(path)), dict[tuple[int, ...], float]()
+    promised = None if re.search(r"\.rew(\.gz)?$", path.name) else _sizes(path, lines)[-1]
+    for line in _entries(path, lines, indices, promised):
+        if (
+            line.low != line.high
+            or line[1:4] in rewards
+            or (known is not None and line[1:4] not in known)
+        ):
+            raise InputError(
+                f"{path}, line {line.number}: expected one reward for a listed transition"
+            )
+        rewards[line[1:4]] = line.low
     return rewards
 
 
-def _initial_states(path: Path) -> list[str]:
-    lines = _lines(path)
-    names = next(lines, (1, []))[1]
-    initial = {name.split("=")[0] for name in names if name.endswith('="init"')}
-    return [fields[0].rstrip(":") for _, fields in lines if initial & set(fields[1:])]
-
-
-def _read(path: Path, minimise: bool) -> Model:
-    states, records = _records(path, None)
-    beside = _beside(path)
-    if not records or not beside.keys() & {"trew", "srew"}:
-        raise InputError(
-            f"{path}: needs transitions, and rewards in a .trew or .srew file of the same name"
-        )
-    numbers, keys, lower, upper, names = zip(*records, strict=True)
-    by_transition = _rewards(beside.get("trew"), len(keys[0]), set(keys))
-    by_state = _rewards(beside.get("srew"), 1, None)
-    state, next_state = np.array([key[0] for key in keys]), np.array([key[-1] for key in keys])
-    choices = [key[1] if len(key) == 3 else 0 for key in keys]
-    # Names serve as labels only if they tell a state's choices apart.
-    named = set(zip(state.tolist(), names, choices, strict=True))
-    distinct = len({item[:2] for item in named}) == len({item[::2] for item in named}) == len(named)
-    actions, action = np.unique(names if all(names) and distinct else choices, return_inverse=True)
-    labels: list[Label] = actions.tolist()
-    intervals = lower != upper
-    given = Transitions(
-        range(states),
-        labels,
-        state,
-        action,
-        next_state,
-        None if intervals else np.array(lower),
-        np.array([by_transition.get(key, 0.0) + by_state.get(key[:1], 0.0) for key in keys]),
-        not minimise,
-        extra={"lower": np.array(lower), "upper": np.array(upper)} if intervals else {},
-        locate=lambda row: (
-            f"{path}, line {numbers[row]}: state {state[row]}, action {labels[action[row]]!r}"
-        ),
+def _labels(path: Path) -> dict[str, list[int]]:
+    text = read_text(path)
+    lines, storm = _lines(text), "#DECLARATION" in text
+    declared = next(lines, (1, []))[1]
+    names = (
+        {x: x for x in declared}
+        if storm
+        else dict(re.findall(r'(\d+)="([^"]*)"', " ".join(declared)))
     )
-    model = assemble(given)
-    initial = _initial_states(beside["lab"]) if "lab" in beside else []
-    return model.starting_at(dict.fromkeys(initial, 1 / len(initial))) if initial else model
+    labels: dict[str, list[int]] = {name: [] for name in names.values()}
+    if not names:
+        raise InputError(f'{path}: expected the labels first, as in 0="init" 1="goal"')
+    for number, (state, *own) in lines:
+        try:
+            for key in own:
+                labels[names[key]].append(index_in(state.rstrip(":")))
+        except (KeyError, ValueError):
+            raise InputError(
+                f"{path}, line {number}: expected a state and its declared labels"
+            ) from None
+    return labels
+
+
+def _reward_files(path: Path, chosen: str | None) -> dict[str, Path]:
+    beside = _beside(path, chosen if chosen and chosen.isdecimal() else "")
+    if chosen and not (chosen.isdecimal() and beside.keys() - {"lab"}):
+        raise InputError(
+            f"{path}: no {_stem(path)}{chosen}.srew or .trew holds the rewards {chosen!r}"
+        )
+    if not chosen and (others := _numbered(path)):
+        message = (
+            f"{others[0].name} is not read; the option rewards chooses such a file by its number"
+        )
+        warnings.warn(message, RmdpWarning, stacklevel=2)
+    return beside
 
 
 class Prism(ModelFormat):
+    options = ("rewards",)
+
     def recognises(self, path: Path, head: bytes) -> bool:
         return path.name.lower().endswith((".tra", ".tra.gz"))
 
     def companions(self, path: Path) -> list[Path]:
-        return list(_beside(path).values())
+        return [*_beside(path).values(), *_numbered(path)]
 
     def read_model(self, path: Path, options: ReadOptions) -> Model:
-        return _read(path, options.minimise)
+        text, beside = read_text(path), _reward_files(path, options.rewards)
+        if stated := re.match(r"\s*# Transitions \((\w+)\)", text):
+            refuse_other_kinds(path, stated[1])
+        kind = next(_lines(text[:10_000]), (1, [""]))[1][0].lower()
+        refuse_other_kinds(path, kind)
+        lines = _lines(text)
+        if kind in ("mdp", "dtmc"):
+            next(lines)
+            entries = _entries(path, lines, indices := 2 + (kind == "mdp"), None)
+            states = 1 + max((max(x.state, x.following) for x in entries), default=0)
+        else:
+            sizes = _sizes(path, lines)
+            states, entries = sizes[0], _entries(path, lines, indices := len(sizes), sizes[-1])
+        paid = _rewards(beside.get("trew"), indices, {x[1:4] for x in entries})
+        rewarded = [beside[kind] for kind in ("srew", "trew") if kind in beside]
+        name = re.match(r'# Reward structure "(.*)"', read_text(rewarded[0])) if rewarded else None
+        return Explicit(
+            path,
+            states,
+            [x._replace(payoff=paid[x[1:4]]) if x[1:4] in paid else x for x in entries],
+            {key[0]: x for key, x in _rewards(beside.get("srew"), 1, None).items()},
+            _labels(beside["lab"]) if "lab" in beside else {},
+            bool(rewarded),
+            name[1] if name else None,
+        ).model()

@@ -1,53 +1,32 @@
-"""What the solvers ask of an objective. Values are costs, with a number for each state."""
+"""What an objective provides. Values are costs, with a number for each state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 from rmdp_dist.arrays import Floats
-from rmdp_dist.tabular.model import Model
+from rmdp_dist.tabular.games.game import Game, Play
+
+
+class Found(NamedTuple):
+    """Bounds on the policy's values and on the optimum, and nature's answer to the policy."""
+
+    policy: Floats
+    lower: Floats
+    upper: Floats
+    answer: Play
 
 
 @dataclass(frozen=True)
 class Objective(ABC):
-    """Its Bellman update of a transition is  cost + discount * value of the next state."""
+    ends: Floats  # the value of each state at which play stops, and NaN at the others
+    discount: float = 1.0
+    horizon: int | None = None
+    must_end: bool = False  # whether a target was named
 
-    discount: float
-
-    @abstractmethod
-    def values(
-        self,
-        model: Model,
-        policy: Floats,
-        kernel: Floats,
-        guess: Floats | None = None,
-        accuracy: float = 0.0,
-        threads: int = 1,
-    ) -> Floats:
-        """Return a policy's values under a kernel, with residuals within ``accuracy``.
-
-        ``policy`` has a probability for each pair, and ``kernel`` one for each transition.
-        """
+    share: ClassVar[float] = 1e-10  # of a huge value, which the default tolerance allows
 
     @abstractmethod
-    def occupancy(self, model: Model, policy: Floats, kernel: Floats) -> Floats:
-        """Return how much each state's cost counts in J: the paper's d / (1 - gamma)."""
-
-    @abstractmethod
-    def value_range(self, model: Model) -> tuple[float, float]:
-        """Return bounds that hold for every state, policy and kernel."""
-
-    @abstractmethod
-    def upper_bound(self, values: Floats, updated: Floats) -> Floats:
-        """Bound from above the fixed point of the update that took ``values`` to ``updated``."""
-
-    @abstractmethod
-    def lower_bound(self, values: Floats, updated: Floats) -> Floats:
-        """Bound that fixed point from below."""
-
-    @abstractmethod
-    def residual_for(self, error: float) -> float:
-        """Return the Bellman residual that keeps values within ``error`` of the fixed point."""
-
-    @abstractmethod
-    def rounding_error(self, values: Floats) -> float:
-        """Return the width that rounding error alone gives to bounds on these values."""
+    def attempts(self, game: Game, tol: float) -> Iterator[Found | None]:
+        """Yield None after each step of work, and each result; later ones try harder."""

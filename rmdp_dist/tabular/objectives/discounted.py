@@ -1,47 +1,23 @@
-"""The discounted cost,  J = E sum over t of gamma^t c_t,  and its bounds from residuals.
+"""The discounted cost where DRPMD does not apply: with a target, or with nature helping."""
 
-For a monotone operator T that contracts by gamma, and any v, the fixed point lies between
-
-    T v + gamma / (1 - gamma) * min(T v - v)   and   T v + gamma / (1 - gamma) * max(T v - v).
-"""
-
-import numpy as np
+from collections.abc import Iterator
 
 from rmdp_dist.arrays import Floats
-from rmdp_dist.tabular import chains
-from rmdp_dist.tabular.model import Model
-from rmdp_dist.tabular.objectives.base import Objective
+from rmdp_dist.tabular.games.certificates import Terms, certify
+from rmdp_dist.tabular.games.game import Game
+from rmdp_dist.tabular.games.improvement import improve
+from rmdp_dist.tabular.objectives.base import Found, Objective
 
 
 class Discounted(Objective):
-    def values(
-        self,
-        model: Model,
-        policy: Floats,
-        kernel: Floats,
-        guess: Floats | None = None,
-        accuracy: float = 0.0,
-        threads: int = 1,
-    ) -> Floats:
-        return chains.policy_values(model, self.discount, policy, kernel, guess, accuracy, threads)
-
-    def occupancy(self, model: Model, policy: Floats, kernel: Floats) -> Floats:
-        return chains.occupancy(model, self.discount, policy, kernel)
-
-    def value_range(self, model: Model) -> tuple[float, float]:
-        costs = np.array([min(*model.cost_range, 0), max(*model.cost_range, 0)])
-        low, high = costs / (1 - self.discount) * (1 + 1e-12)
-        return low, high
-
-    def upper_bound(self, values: Floats, updated: Floats) -> Floats:
-        margin = self.discount / (1 - self.discount) * float((updated - values).max())
-        return updated + (margin + self.rounding_error(updated))
-
-    def lower_bound(self, values: Floats, updated: Floats) -> Floats:
-        return -self.upper_bound(-values, -updated)
-
-    def residual_for(self, error: float) -> float:
-        return error * (1 - self.discount)
-
-    def rounding_error(self, values: Floats) -> float:
-        return 3 * float(np.finfo(float).eps * np.abs(values).max()) / (1 - self.discount)
+    def attempts(
+        self, game: Game, tol: float, policy: Floats | None = None
+    ) -> Iterator[Found | None]:
+        costs, found = game.model.cost, None
+        for slack in (x * tol * (1 - self.discount) for x in (1e-2, 1e-5)):
+            found = yield from improve(
+                game, costs, self.discount, self.ends, slack / 64, found, policy
+            )
+            terms = Terms(costs, self.discount, self.ends, found.values, slack)
+            lower, upper = yield from certify(game, found, terms)
+            yield Found(found.play.policy, lower, upper, found.play)

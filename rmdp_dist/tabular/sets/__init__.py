@@ -3,7 +3,7 @@
 from rmdp_dist.settings import Registry
 from rmdp_dist.tabular.sets.base import AmbiguitySet
 
-__all__ = ["SETS", "AmbiguitySet", "set_class"]
+__all__ = ["SETS", "AmbiguitySet", "pair_class", "set_class"]
 
 # For each name, the class that has a budget for each pair and the one that has it for a state.
 SETS: dict[str, dict[str, str]] = {
@@ -16,6 +16,12 @@ SETS: dict[str, dict[str, str]] = {
     "contamination": {"sa": "boxes:Contamination"},
     "scenarios": {"sa": "scenarios:ScenarioPairs", "s": "scenarios:ScenarioStates"},
 }
+
+
+def pair_class(ambiguity: AmbiguitySet) -> type[AmbiguitySet]:
+    """Return the class of the same set with a budget for each pair."""
+    own = f":{type(ambiguity).__name__}"
+    return set_class(next(k for k, x in SETS.items() if x.get("s", "").endswith(own)), "sa")
 
 
 def set_class(name: str, rect: str) -> type[AmbiguitySet]:

@@ -8,12 +8,12 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats, Ints, nothing
+from rmdp_dist.arrays import Flags, Floats, Ints, nothing
 from rmdp_dist.compiled import leaf
 from rmdp_dist.mirror.simplex import Geometry, step_rows
+from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.model import Model
-from rmdp_dist.tabular.objectives import Objective
-from rmdp_dist.tabular.support import aim_spare_entries
+from rmdp_dist.tabular.support import Spares
 
 T = TypeVar("T")
 
@@ -34,14 +34,16 @@ class AmbiguitySet(ABC):
     """A rectangular set of kernels. Below, z stands for  c + gamma v(s')."""
 
     model: Model
-    objective: Objective
+    objective: Discounting
     radius: Floats = field(default_factory=nothing)  # for each pair, or state if actions share it
     threads: int = field(default=1, kw_only=True)
-    spare_pairs: Ints | None = field(default=None, kw_only=True)
+    spares: Spares | None = field(default=None, kw_only=True)
 
     geometries: ClassVar[tuple[Geometry, ...]] = ("euclidean", "kl")  # of `ascend`
     couples_actions = False
     leaves_choice = True  # whether it holds more than one kernel
+    lists_kernels = True  # whether the kernels that it writes are exact
+    budget_power = 1  # actions share a state's radius raised to this
     exactly_greedy = True  # whether `best_response` is exact to rounding error
 
     @property
@@ -64,6 +66,15 @@ class AmbiguitySet(ABC):
     def greedy(self, values: Floats) -> tuple[Floats, Floats]:
         """Like `best_response`, for a caller that takes no policy step from these values."""
         return self.best_response(values)
+
+    def relax(self, values: Floats, order: Ints) -> None:
+        """Move ``values`` towards the optimum in place, by a Gauss-Seidel sweep if the set has
+        one."""
+        values[:] = self.best_response(values)[0]
+
+    def unavoidable(self) -> Flags:
+        """Mark transitions that every kernel makes possible. It may leave some unmarked."""
+        return np.zeros(len(self.model.cost), bool)
 
     @abstractmethod
     def implicit_step(
@@ -95,9 +106,14 @@ class AmbiguitySet(ABC):
         values = np.zeros(len(self.model.states))
         return self.ascend(values, self.model.uniform_policy(), kernel, 0.0, "euclidean")
 
+    def _beyond(self, reach: Floats) -> Flags:
+        """Mark the transitions whose probability is above a ``reach`` for each budget."""
+        by_pair = reach[self.model.pair_state] if self.couples_actions else reach
+        return self.model.probability > self.model.by_entry(by_pair) * (1 + 1e-9)
+
     def _aim(self, values: Floats) -> None:
-        if self.spare_pairs is not None:
-            aim_spare_entries(self.model.rows, self.spare_pairs, np.argsort(-values, kind="stable"))
+        if self.spares is not None:
+            self.spares.aim(self.model.rows, values)
 
 
 @leaf
@@ -136,7 +152,7 @@ class PairSet(AmbiguitySet):
         )
 
     def best_response(self, values: Floats) -> tuple[Floats, Floats]:
-        return self._best(self._all_pair_values(values))
+        return self.least(self._all_pair_values(values))
 
     def greedy(self, values: Floats) -> tuple[Floats, Floats]:
         """Skip dominated actions, for which a lower bound stands in.
@@ -155,11 +171,12 @@ class PairSet(AmbiguitySet):
             open_ = floors <= (least + reach)[self.model.pair_state]
             exact = self.pair_values(values, open_.astype(float), None)
             floors = np.where(open_, exact, floors + change.min())
-        updated, policy = self._best(floors)
+        updated, policy = self.least(floors)
         self._floors = values.copy(), floors, updated.copy()
         return updated, policy
 
-    def _best(self, pair_values: Floats) -> tuple[Floats, Floats]:
+    def least(self, pair_values: Floats) -> tuple[Floats, Floats]:
+        """Return each state's least value, and the policy that takes it."""
         updated, policy = np.zeros(len(self.model.states)), np.zeros(self.model.pairs)
         _least(self.model.pair_starts, pair_values, updated, policy)
         return updated, policy

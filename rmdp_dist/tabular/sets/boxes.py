@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.compiled import implements, inline
 from rmdp_dist.mirror.simplex import project_box
 from rmdp_dist.tabular.sets.ranking import arrange, take
@@ -62,6 +62,9 @@ class Interval(PairSweeps):
     @cached_property
     def budget(self) -> Floats:
         return np.ones(self.model.pairs)  # the bounds are the whole constraint
+
+    def unavoidable(self) -> Flags:
+        return self.bounds[0] > 0
 
     def shape(self, size: int) -> Shape:
         return Bounds(*self.bounds, np.empty(size), np.empty(size, np.int64))

@@ -1,5 +1,6 @@
 """Compiled loops over a range of pairs or states. They allocate nothing and release the GIL."""
 
+import math
 from typing import NamedTuple
 
 from rmdp_dist.arrays import Floats, Ints
@@ -79,6 +80,33 @@ def maximise_pairs(
             row = Row(low, sweep.rows.probability[low:high], sweep.z[: high - low], out)
             _backup(sweep, low, 0.0, row.z)
             result[pair] = maximise_row(shape, row, sweep.budgets[pair], no_knots[:0])
+
+
+@leaf
+def relax_pairs(shape: Shape, sweep: Sweep, order: Ints, no_knots: Floats) -> None:
+    """Update the values in place, solving each pair's loop to its own state exactly."""
+    rows, values = sweep.rows, sweep.values
+    for s in order:
+        least = math.inf
+        for pair in range(rows.pair_starts[s], rows.pair_starts[s + 1]):
+            low, high = rows.entry_starts[pair], rows.entry_starts[pair + 1]
+            row = Row(
+                low, rows.probability[low:high], sweep.z[: high - low], sweep.out[: high - low]
+            )
+            _backup(sweep, low, values[s], row.z)
+            change, kept = maximise_row(shape, row, sweep.budgets[pair], no_knots[:0]), 0.0
+            for i in range(high - low):
+                kept += row.out[i] if rows.next_state[low + i] == s else 0.0
+            least = min(least, change / (1 - sweep.discount * kept))
+        values[s] += least if least < math.inf else 0.0
+
+
+@leaf
+def relax_states(curves: Curves, sweep: Sweep, order: Ints, policy: Floats) -> None:
+    for s in order:
+        own = policy[sweep.rows.pair_starts[s] : sweep.rows.pair_starts[s + 1]]
+        if len(own):
+            sweep.values[s] += equalise(curves, _loaded_state(sweep, s, own[:0], own[:0]), own)
 
 
 @leaf

@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
-from rmdp_dist.arrays import Floats
+import numpy as np
+
+from rmdp_dist.arrays import Flags, Floats
 from rmdp_dist.compiled import implements, leaf
 from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import project_simplex, softmax
 from rmdp_dist.tabular.sets.shapes import Row, Shape, maximise_row, normalise, penalised_step, tilt
 from rmdp_dist.tabular.sets.smooth import tilt_to_budget
-from rmdp_dist.tabular.sets.sweeps import PairSweeps, SmoothSweeps
+from rmdp_dist.tabular.sets.sweeps import PairSweeps, SmoothSweeps, Sweeps
 
 
 class Divergence(NamedTuple):
@@ -89,7 +91,10 @@ def _step(shape: Divergence, row: Row, price: float, kl: bool) -> float:
     return distance
 
 
-class _KL:
+class _KL(Sweeps):
+    def unavoidable(self) -> Flags:
+        return self._beyond(-np.expm1(-self.radius))
+
     def shape(self, size: int) -> Shape:
         return Divergence(0)
 

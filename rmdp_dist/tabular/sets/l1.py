@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.compiled import implements, inline, leaf
 from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import from_dual
-from rmdp_dist.tabular.model import Model
 from rmdp_dist.tabular.sets.ranking import arrange, take
 from rmdp_dist.tabular.sets.shapes import (
     Row,
@@ -26,7 +25,7 @@ from rmdp_dist.tabular.sets.shapes import (
     span,
     start_at_nominal,
 )
-from rmdp_dist.tabular.sets.sweeps import PairSweeps, PiecewiseSweeps
+from rmdp_dist.tabular.sets.sweeps import PairSweeps, PiecewiseSweeps, Sweeps
 
 
 class Plain(NamedTuple):
@@ -144,8 +143,10 @@ def _step_weighted(shape: Weighted, row: Row, price: float, kl: bool) -> float:
     return _shrink(row, shape.weight[row.first :], 1, price, kl)
 
 
-class _L1:
-    model: Model
+class _L1(Sweeps):
+    def unavoidable(self) -> Flags:
+        weight = self.model.weight
+        return self._beyond(self.radius / (2 if weight is None else 2 * weight.min()))
 
     def shape(self, size: int) -> Shape:
         if self.model.weight is not None:

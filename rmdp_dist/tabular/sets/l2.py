@@ -3,12 +3,12 @@
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Flags, Floats
 from rmdp_dist.compiled import implements, inline
 from rmdp_dist.mirror.simplex import Geometry, project_simplex
 from rmdp_dist.tabular.sets.shapes import Row, Shape, maximise_row, penalised_step, span, tilt
 from rmdp_dist.tabular.sets.smooth import tilt_to_budget
-from rmdp_dist.tabular.sets.sweeps import PairSweeps, SmoothSweeps
+from rmdp_dist.tabular.sets.sweeps import PairSweeps, SmoothSweeps, Sweeps
 
 
 class Sphere(NamedTuple):
@@ -45,21 +45,24 @@ def _step(shape: Sphere, row: Row, price: float, kl: bool) -> float:
     return _project(row)[1]
 
 
-class _L2:
-    radius: Floats
+class SquaredBudget(Sweeps):
+    budget_power = 2
     geometries: ClassVar[tuple[Geometry, ...]] = ("euclidean",)
 
     @cached_property
     def budget(self) -> Floats:
         return self.radius**2
 
+    def unavoidable(self) -> Flags:
+        return self._beyond(self.radius)
+
     def shape(self, size: int) -> Shape:
         return Sphere(0)
 
 
-class L2Pairs(_L2, PairSweeps):
+class L2Pairs(SquaredBudget, PairSweeps):
     pass
 
 
-class L2States(_L2, SmoothSweeps):
+class L2States(SquaredBudget, SmoothSweeps):
     pass

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats, Ints
+from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.compiled import implements, leaf
 from rmdp_dist.mirror.roots import advance, begin
 from rmdp_dist.mirror.simplex import project_box
@@ -102,6 +102,9 @@ def _step(shape: Cube, row: Row, price: float, kl: bool) -> float:
 
 class LinfStates(PiecewiseSweeps):
     geometries = ("euclidean",)
+
+    def unavoidable(self) -> Flags:
+        return self._beyond(self.radius)
 
     def shape(self, size: int) -> Shape:
         return Cube(*np.empty((3, size)), *np.empty((2, size), np.int64))

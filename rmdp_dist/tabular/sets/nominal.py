@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.compiled import leaf
 from rmdp_dist.compiled.threads import in_parallel
 from rmdp_dist.mirror.simplex import Geometry
@@ -23,6 +23,24 @@ def _product(
         for e in range(np.uint64(rows.entry_starts[pair]), np.uint64(ends[pair])):
             total += rows.probability[e] * discounted[rows.next_state[e]]
         out[pair] = total
+
+
+@leaf
+def _relax(rows: Rows, costs: Floats, discount: float, order: Ints, values: Floats) -> None:
+    for s in order:
+        least = np.inf
+        for pair in range(np.uint64(rows.pair_starts[s]), np.uint64(rows.pair_starts[s + 1])):
+            total = kept = 0.0
+            for e in range(
+                np.uint64(rows.entry_starts[pair]), np.uint64(rows.entry_starts[1:][pair])
+            ):
+                if rows.next_state[e] == s:
+                    kept += rows.probability[e]
+                else:
+                    total += rows.probability[e] * values[rows.next_state[e]]
+            total = costs[pair] + discount * total
+            least = min(least, total / (1 - discount * kept) if kept else total)
+        values[s] = least if least < np.inf else 0.0
 
 
 @dataclass(eq=False)
@@ -44,6 +62,12 @@ class Nominal(PairSet):
         work = partial(_product, model.rows, model.expected_cost, self.discount * values, out)
         in_parallel(self.threads, model.entry_starts, work)
         return out
+
+    def relax(self, values: Floats, order: Ints) -> None:
+        _relax(self.model.rows, self.model.expected_cost, self.discount, order, values)
+
+    def unavoidable(self) -> Flags:
+        return self.model.probability > 0
 
     def maximise(
         self, values: Floats, policy: Floats, kernel: Floats, everywhere: bool = False

@@ -98,7 +98,10 @@ class ScenarioStates(_Scenarios):
         return sparse.csr_array((entries, (self._choice, self._pair)))
 
     def best_response(self, values: Floats) -> tuple[Floats, Floats]:
-        """Solve all the games as one linear program.
+        return self.saddle(values)[:2]
+
+    def saddle(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Solve all the games as one linear program; return the values, policy and kernel.
 
         The value returned is what nature's dual mixture guarantees, so that the solver's
         tolerance cannot push a lower bound too high.
@@ -127,7 +130,7 @@ class ScenarioStates(_Scenarios):
         mixtures /= np.bincount(self._owner, mixtures)[self._owner]
         updated = values.copy()
         updated[live] += np.minimum.reduceat(mixtures @ payoffs, model.pair_starts[:-1][live])
-        return updated, policy / model.state_sums(policy)[model.pair_state]
+        return updated, policy / model.state_sums(policy)[model.pair_state], self._kernel(mixtures)
 
     def implicit_step(
         self, values: Floats, policy: Floats, step: float, geometry: Geometry

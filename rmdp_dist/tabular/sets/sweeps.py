@@ -24,7 +24,7 @@ _LARGEST_PUSH = 1e6
 
 
 @dataclass(eq=False)
-class _Sweeps(AmbiguitySet):
+class Sweeps(AmbiguitySet):
     @abstractmethod
     def shape(self, size: int) -> Shape:
         """Return a new shape, with scratch space for ``size`` entries."""
@@ -52,6 +52,7 @@ class _Sweeps(AmbiguitySet):
         scratch: Callable[[int], Shape | Curves],
         values: Floats,
         *arguments: Floats | Ints | float,
+        in_turn: bool = False,
     ) -> None:
         def work(first: int, last: int) -> None:
             # The margins keep two threads' scratch space off each other's cache lines.
@@ -62,7 +63,7 @@ class _Sweeps(AmbiguitySet):
             driver(scratch(self._size + 16), sweep, *arguments)
 
         self._aim(values)
-        in_parallel(self.threads, self._starts, work)
+        in_parallel(1 if in_turn else self.threads, self._starts, work)
 
     def ascend(
         self, values: Floats, policy: Floats, kernel: Floats, step: float, geometry: Geometry
@@ -83,7 +84,7 @@ class _Sweeps(AmbiguitySet):
         return new
 
 
-class PairSweeps(_Sweeps, PairSet):
+class PairSweeps(Sweeps, PairSet):
     """A budget for each pair. The shape needs `maximise_row` and `penalised_step`."""
 
     def pair_values(self, values: Floats, wanted: Floats | None, kernel: Floats | None) -> Floats:
@@ -92,8 +93,11 @@ class PairSweeps(_Sweeps, PairSet):
         self._run(drivers.maximise_pairs, self.shape, values, *arrays, _NO_KNOTS, result)
         return result
 
+    def relax(self, values: Floats, order: Ints) -> None:
+        self._run(drivers.relax_pairs, self.shape, values, order, _NO_KNOTS, in_turn=True)
 
-class _StateSweeps(_Sweeps):
+
+class _StateSweeps(Sweeps):
     couples_actions = True
 
     @cached_property
@@ -118,6 +122,10 @@ class _StateSweeps(_Sweeps):
 
         updated, policy = self._best(values, sweep)
         return updated.copy(), policy.copy()
+
+    def relax(self, values: Floats, order: Ints) -> None:
+        scratch = np.zeros(self.model.pairs)
+        self._run(drivers.relax_states, self.curves, values, order, scratch, in_turn=True)
 
     def implicit_step(
         self, values: Floats, policy: Floats, step: float, geometry: Geometry

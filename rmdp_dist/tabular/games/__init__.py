@@ -1,0 +1,1 @@
+"""The policy against nature without a contraction: graphs, strategies and their certificates."""
