@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 NAMES = (
     "tabular",
     "peers",
+    "structured",
     "growth",
     "rollouts",
     "ppo",
@@ -17,6 +18,7 @@ NAMES = (
     "sweeps",
     "commands",
     "guarantee",
+    "sepsis",
     "simulators",
     "nominal",
     "robust",

@@ -62,7 +62,7 @@ def measure() -> Iterator[str]:
                 for states in (10_000, 100_000)
             )
             work = f"reading 10 against 1 million rows of {kind}"
-            yield row(f"{work}: time", large[0] / small[0], "times", f"{large[0]:.1f} s", most=15)
+            yield row(f"{work}: time", large[0] / small[0], "times", f"{large[0]:.1f} s", most=11)
             yield row(
-                f"{work}: memory", large[1] / small[1], "times", f"{large[1]:,.0f} MB", most=11
+                f"reading 10 million rows of {kind}", large[1] * 2**20 / 1e7, "bytes a row", most=80
             )

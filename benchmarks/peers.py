@@ -13,8 +13,8 @@ from quantecon.markov import DiscreteDP
 from stormpy import Interval, datastructures, environments, models
 
 from benchmarks.measuring import fastest, require_close, row
-from benchmarks.tabular import matrix
 from rmdp_dist import Model, garnet, solve
+from tests.support.structured import matrix_of
 
 _DISCOUNT, _STATES, _TOP_COST = 0.95, 10_000, 5.0
 
@@ -81,10 +81,10 @@ def _storm(model: Model, costs: np.ndarray) -> tuple[float, Any]:
 def measure() -> Iterator[str]:
     model = garnet(_STATES, 10, 10)
     costs = model.pair_sums(model.probability * model.cost)
-    program = DiscreteDP(-costs, matrix(model), _DISCOUNT, model.pair_state, model.pair_action)
+    program = DiscreteDP(-costs, matrix_of(model), _DISCOUNT, model.pair_state, model.pair_action)
     ours = seconds = np.inf
     for _ in range(10):  # by turns, so that both meet the same spells of a busy machine
-        own, found = fastest(partial(solve, model, _DISCOUNT, method="ppi", threads=1))
+        own, found = fastest(partial(solve, model, _DISCOUNT, tol=1e-6, threads=1))
         other, result = fastest(partial(program.solve, "modified_policy_iteration", epsilon=1e-6))
         ours, seconds = min(ours, own), min(seconds, other)
     for name, (theirs, values) in {
@@ -106,7 +106,7 @@ def measure() -> Iterator[str]:
         upper=1.3 * model.probability,
         cost=model.by_entry(costs),
     )
-    ours, found = fastest(partial(solve, intervals, _DISCOUNT, method="ppi", threads=1))
+    ours, found = fastest(partial(solve, intervals, _DISCOUNT, tol=1e-6, threads=1))
     theirs, values = _storm(intervals, costs)
     require_close(found.value_vector, values, 1e-5, "Storm")
     yield row(

@@ -5,20 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from benchmarks.measuring import fastest, require_close, row
-from rmdp_dist import Model, garnet, solve
+from rmdp_dist import garnet, solve
 from rmdp_dist.tabular.solution import Solution
-
-
-def matrix(model: Model) -> sparse.csr_array:
-    parts = (
-        model.probability,
-        model.next_state.astype(np.int32),
-        model.entry_starts.astype(np.int32),
-    )
-    return sparse.csr_array(parts, shape=(model.pairs, len(model.states)))
+from tests.support.structured import matrix_of
 
 
 def _two_threads(work: Callable[..., Solution]) -> tuple[float, float]:
@@ -33,10 +24,12 @@ def _two_threads(work: Callable[..., Solution]) -> tuple[float, float]:
 
 
 def measure() -> Iterator[str]:
-    model, methods = garnet(10_000, 10, 10), ("drpmd", "ppi", "rvi")
-    product = partial(matrix(model).dot, np.linspace(0, 1, 10_000))
-    for rect, targets in (("sa", (580, 190)), ("s", (6400, 640))):
-        works = {name: partial(solve, model, 0.95, "l1", rect, 0.45, name) for name in methods}
+    model, methods = garnet(10_000, 10, 10), ("auto", "drpmd", "ppi", "rvi")
+    product = partial(matrix_of(model).dot, np.linspace(0, 1, 10_000))
+    for rect, target in (("sa", 100), ("s", 200)):
+        works = {
+            name: partial(solve, model, 0.95, "l1", rect, 0.45, name, 1e-6) for name in methods
+        }
         answers = [work() for work in works.values()]
         assert all(found.converged for found in answers)
         require_close(answers[0].objective, [x.objective for x in answers], 1e-6, "a baseline")
@@ -46,20 +39,33 @@ def measure() -> Iterator[str]:
             for _ in range(9)
         ]
         unit, *seconds = np.min(turns, axis=0)
-        best = methods[np.argmin(seconds)]
         note = f"the unit took {1e3 * unit:.2f} ms"
-        yield row(f"DRPMD, {rect}", seconds[0] / unit, "units", note, most=targets[0])
-        yield row(f"fastest method, {rect}", min(seconds) / unit, "units", best, most=targets[1])
-        for name in dict.fromkeys(("drpmd", best)):
+        yield row(f"the default method, {rect}", seconds[0] / unit, "units", note, most=target)
+        yield row(f"DRPMD, {rect}", seconds[1] / unit, "units")
+        for name in methods[:2]:
             gain, ceiling = _two_threads(works[name])
             note = f"two solves side by side: {ceiling:.2f}"
-            yield row(f"two threads against one, {name}, {rect}", gain, "times", note, least=1.6)
+            yield row(
+                f"two threads against one, {name}, {rect}",
+                gain,
+                "times",
+                note,
+                least=min(1.6, round(0.9 * ceiling, 2)),
+            )
 
     paper = garnet(50, 10, 10, dense=True)
     for rect in ("sa", "s"):
         seconds, found = fastest(
             partial(
-                solve, paper, 0.95, "l1", rect, {"low": 0.3, "high": 0.6}, support="all", threads=1
+                solve,
+                paper,
+                0.95,
+                "l1",
+                rect,
+                {"low": 0.3, "high": 0.6},
+                "drpmd",
+                support="all",
+                threads=1,
             )
         )
         assert found.converged

@@ -19,9 +19,11 @@ _HOMES = {
     "estimate": "models.estimation",
     "evaluate": "experiment.evaluating",
     "evaluate_policy": "tabular.solving",
+    "explain": "report.explanation",
     "from_arrays": "models.constructors",
     "from_gymnasium": "models.constructors",
     "garnet": "models.garnet",
+    "improve": "models.improvement",
     "load_policy": "tracking.stored",
     "parameters": "experiment.listing",
     "read_model": "models.reading",
@@ -30,6 +32,7 @@ _HOMES = {
     "run": "experiment.running",
     "solve": "tabular.solving",
     "sweep": "experiment.sweeping",
+    "write_model": "models.converting",
 }
 __all__ = list(_HOMES)
 
@@ -46,10 +49,13 @@ if TYPE_CHECKING:
     from rmdp_dist.experiment.sweeping import sweep as sweep
     from rmdp_dist.models.constructors import from_arrays as from_arrays
     from rmdp_dist.models.constructors import from_gymnasium as from_gymnasium
+    from rmdp_dist.models.converting import write_model as write_model
     from rmdp_dist.models.estimation import estimate as estimate
     from rmdp_dist.models.garnet import garnet as garnet
+    from rmdp_dist.models.improvement import improve as improve
     from rmdp_dist.models.reading import read_model as read_model
     from rmdp_dist.report.comparison import compare as compare
+    from rmdp_dist.report.explanation import explain as explain
     from rmdp_dist.results import IncompleteError as IncompleteError
     from rmdp_dist.tabular.model import Model as Model
     from rmdp_dist.tabular.solving import evaluate_policy as evaluate_policy

@@ -9,15 +9,19 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 import typer
 
-from rmdp_dist.errors import RmdpError, show_warnings_plainly
+from rmdp_dist.errors import InputError, RmdpError, show_warnings_plainly
 
 R = TypeVar("R", bound=Mapping[str, object])
 
 DEFAULT_OUT = Path("rmdp-runs")
+if TYPE_CHECKING:
+    from rmdp_dist.models.needs import Need
+    from rmdp_dist.tabular.model import Start
+
 NOT_CONVERGED = 3
 
 SpecArgument = Annotated[
@@ -38,7 +42,55 @@ Encoding = Annotated[str | None, typer.Option(help="A text file's encoding, such
 Decimal = Annotated[
     str | None, typer.Option(help="The decimal mark, where the file leaves it unclear.")
 ]
+ColumnRoles = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="ROLE=NAME", help="Say what a column means; repeatable."),
+]
+Layout = Annotated[
+    str | None, typer.Option(help="The axes of arrays, where unclear: SAS, ASS or SSA.")
+]
+Rewards = Annotated[str | None, typer.Option(help="Choose among a Storm or PRISM model's rewards.")]
+Terminal = Annotated[
+    list[str] | None, typer.Option(help="A state that ends an episode; repeatable.")
+]
+Ends = Annotated[
+    str | None, typer.Option(help="Whether episodes that no flag ends are terminated or truncated.")
+]
 SheetName = Annotated[str | None, typer.Option(help="The worksheet of an xlsx file.")]
+
+
+def typed(text: str | None, name: str) -> object:
+    """Read a number, or a list or mapping written as in a spec."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        from rmdp_dist.spec.yaml_text import load_yaml
+
+        return load_yaml(str(text), f"--{name}")[0]
+
+
+def start_of(text: str | None) -> "Start | None":
+    return cast("Start", typed(text, "start")) if text and text.startswith("{") else text
+
+
+def roles(pairs: list[str] | None) -> dict[str, str]:
+    """Read the options ``--column ROLE=NAME``."""
+    split = [pair.partition("=") for pair in pairs or ()]
+    named = {role.strip().lower(): name for role, equals, name in split if equals}
+    if len(named) < len(split):
+        raise InputError("--column takes ROLE=NAME, once for each role")
+    return named
+
+
+def refuse_overwriting(out: Path | None, *inputs: Path | None) -> None:
+    for path in inputs:
+        if out and path and out.resolve() == path.resolve():
+            raise InputError(f"writing {out} would overwrite the input")
+
+
+def print_needs(needs: "Sequence[Need]") -> None:
+    rows = ([need["state"], need["action"], need["count"]] for need in needs)
+    print_table(["state", "action", "steps logged"], rows, "More data would help most at")
 
 
 def _as_json(value: object) -> object:

@@ -3,7 +3,18 @@ from typing import Annotated
 
 import typer
 
-from rmdp_dist.cli.common import Decimal, Encoding, Json, SheetName, perform, short_path
+from rmdp_dist.cli.common import (
+    ColumnRoles,
+    Decimal,
+    Encoding,
+    Ends,
+    Json,
+    SheetName,
+    Terminal,
+    perform,
+    roles,
+    short_path,
+)
 from rmdp_dist.errors import InputError
 from rmdp_dist.results import Result
 
@@ -44,7 +55,7 @@ def _show(result: _Estimate) -> None:
     print(f"\nThe {100 * result.confidence:g}% guarantee assumes:")
     for line in result.assumptions:
         print(f"- {line}")
-    print(f"\nNext: rmdp solve {short_path(result.model)} --discount 0.95")
+    print(f"\nNext: rmdp solve {short_path(result.model)} --discount 0.95 --report policy.html")
 
 
 def command(
@@ -58,10 +69,15 @@ def command(
     confidence: Annotated[
         float, typer.Option(help="That the set holds the truth for all pairs at once.")
     ] = 0.95,
-    method: Annotated[str, typer.Option(help="concentration or dirichlet.")] = "concentration",
+    method: Annotated[
+        str, typer.Option(help="dirichlet (Bayesian) or concentration (frequentist).")
+    ] = "dirichlet",
     payoffs: Annotated[
-        str, typer.Option(help="What a reward or cost depends on: transition or pair.")
-    ] = "transition",
+        str | None,
+        typer.Option(
+            help="What a payoff depends on: transition, pair, or auto to let the log say."
+        ),
+    ] = None,
     payoff_range: Annotated[
         tuple[float, float] | None,
         typer.Option(help="The least and greatest possible reward or cost."),
@@ -69,9 +85,9 @@ def command(
     state: Annotated[
         list[str] | None, typer.Option(help="A state that the log lacks; repeatable.")
     ] = None,
-    terminal: Annotated[
-        list[str] | None, typer.Option(help="A state that ends an episode; repeatable.")
-    ] = None,
+    terminal: Terminal = None,
+    ends: Ends = None,
+    column: ColumnRoles = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
@@ -94,6 +110,8 @@ def command(
             payoff_range=payoff_range,
             states=state or [],
             terminal=terminal or [],
+            ends=ends,
+            columns=roles(column),
             encoding=encoding,
             decimal=decimal,
             sheet=sheet,
@@ -104,6 +122,7 @@ def command(
             {
                 "model": str(out),
                 "confidence": confidence,
+                "guarantee": found.model.guarantee,
                 "rows": int(found.counts.sum()),
                 "states": len(found.model.states),
                 "pairs": found.model.pairs,

@@ -5,19 +5,26 @@ import typer
 
 from rmdp_dist.cli.common import (
     NOT_CONVERGED,
+    ColumnRoles,
     Decimal,
     Encoding,
     Json,
+    Layout,
+    Rewards,
     SheetName,
     perform,
+    print_needs,
     print_table,
+    roles,
     short_path,
+    start_of,
+    typed,
 )
 from rmdp_dist.errors import InputError
 from rmdp_dist.results import Result, Values
 
 if TYPE_CHECKING:
-    from rmdp_dist.tabular.model import Start
+    from rmdp_dist.models.needs import Need
     from rmdp_dist.tabular.solution import Solution
     from rmdp_dist.tabular.solving import Radius
 
@@ -56,6 +63,7 @@ class _Asked(TypedDict):
 
 
 def _describe(solution: "Solution", evaluated: bool, out: Path | None) -> _Solved:
+    from rmdp_dist.models.needs import evidence_for
     from rmdp_dist.models.writing import write_solution
 
     files = [str(path) for path in write_solution(solution, out)] if out else []
@@ -71,6 +79,8 @@ def _describe(solution: "Solution", evaluated: bool, out: Path | None) -> _Solve
     described = _Solved(solution, files=files, evaluated=evaluated, quantity=quantity)
     if solution.policy_vector.ndim == 2:
         described["policy_by_step"] = solution.policy_by_step
+    if evidence := evidence_for(solution):
+        described.update(evidence)
     return _Solved(described, stopped=solution.stopped, gap=solution.gap)
 
 
@@ -117,6 +127,16 @@ def _show(result: _Solved) -> int:
     subject = "Your policy's" if result.evaluated else "The optimal"
     print(f"\n{subject} {result.quantity} lies in [{low:.11g}, {high:.11g}]", end=" ")
     print(f"({result.iterations} iterations, {result.seconds:.2g} s).")
+    if "guarantee" in result:
+        print(f"On the real system it is at least that good, with {result['guarantee']}.")
+        if result["promises_nothing"]:
+            print(
+                "The log is too short to promise anything: that is about the worst payoff at "
+                "every step."
+            )
+        print_needs(cast("list[Need]", result["needs"]))
+    if "report" in result:
+        print(f"Wrote the page {short_path(str(result['report']))}")
     if result.files:
         print(
             "Wrote policy, values and kernel, as CSV and Parquet, to "
@@ -130,16 +150,6 @@ def _show(result: _Solved) -> int:
             advice = "It was cut short."
         print(f"Not converged: the bounds are up to {result.gap:.3g} apart. {advice}")
     return 0 if result.converged else NOT_CONVERGED
-
-
-def _typed(text: str | None, name: str) -> object:
-    """Read a number, or a list or mapping written as in a spec."""
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        from rmdp_dist.spec.yaml_text import load_yaml
-
-        return load_yaml(str(text), f"--{name}")[0]
 
 
 def command(
@@ -179,7 +189,7 @@ def command(
     support: Annotated[
         str | None, typer.Option(help="The next states open to nature: listed or all.")
     ] = None,
-    method: Annotated[str, typer.Option(help="drpmd, rvi or ppi.")] = "drpmd",
+    method: Annotated[str, typer.Option(help="auto, drpmd, rvi or ppi.")] = "auto",
     tol: Annotated[
         float | None, typer.Option(help="The bounds' width; 5e-7 of a typical payoff by default.")
     ] = None,
@@ -207,9 +217,12 @@ def command(
     minimise: Annotated[
         bool, typer.Option("--minimise", help="Minimise the probability, or the rewards.")
     ] = False,
-    rewards: Annotated[
-        str | None, typer.Option(help="Choose among a Storm or PRISM model's rewards.")
+    report: Annotated[
+        Path | None, typer.Option(help="Write an HTML page that explains the policy.")
     ] = None,
+    column: ColumnRoles = None,
+    layout: Layout = None,
+    rewards: Rewards = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: SheetName = None,
@@ -227,7 +240,17 @@ def command(
             and model.stem in ("policy", "values", "kernel")
         ):
             raise InputError(f"--out {out} would overwrite the model")
-        read = read_model(model, encoding=encoding, decimal=decimal, sheet=sheet, rewards=rewards)
+        if report and report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report {report}: name an .html file")
+        read = read_model(
+            model,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            rewards=rewards,
+            layout=layout,
+            columns=roles(column),
+        )
         asked = _Asked(
             objective=objective,
             horizon=horizon,
@@ -237,17 +260,17 @@ def command(
             minimise=minimise,
             property=formula,
         )
-        question = name, rect, cast("Radius | None", _typed(radius, "radius"))
-        first = cast("Start", _typed(start, "start")) if start and start.startswith("{") else start
+        question = name, rect, cast("Radius | None", typed(radius, "radius"))
+        first = start_of(start)
         if policy:
-            if (method, iterations, update, geometry, step, time_limit) != (
-                "drpmd",
-                None,
-                "implicit",
-                "euclidean",
-                None,
-                None,
-            ):
+            if (
+                method.replace("drpmd", "auto"),
+                iterations,
+                update,
+                geometry,
+                step,
+                time_limit,
+            ) != ("auto", None, "implicit", "euclidean", None, None):
                 raise InputError("--policy only evaluates, so the options of a method have no use")
             table = read_policy(policy, encoding=encoding, decimal=decimal)
             solution = evaluate_policy(
@@ -269,8 +292,13 @@ def command(
                 iterations=iterations,
                 update=update,
                 geometry=geometry,
-                step=_typed(step, "step"),
+                step=typed(step, "step"),
             )
-        return _describe(solution, policy is not None, out)
+        described = _describe(solution, policy is not None, out)
+        if report and not solution.stopped:
+            from rmdp_dist.report.explanation import explain
+
+            described["report"] = str(explain(solution, report, model.name))
+        return described
 
     perform(work, _show, as_json)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from rmdp_dist.arrays import Flags, Floats, Ints
 from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.tabular.model import Label, Model
 
+END = "(end)"
 _RESCALED, _QUIETLY = 1e-3, 1e-5
 
 
 @dataclass
 class Transitions:
-    """One entry a transition. ``extra`` may hold weight, lower, upper, radius and unlisted."""
+    """One entry a transition. ``extra`` has weight, lower, upper, radius, count or unlisted."""
 
     states: Sequence[Label]
     actions: Sequence[Label]
@@ -34,6 +35,26 @@ class Transitions:
         if self.locate:
             return self.locate(row)
         return f"state {self.states[self.state[row]]!r}, action {self.actions[self.action[row]]!r}"
+
+    def taken(self, rows: Ints) -> "Transitions":
+        """Return these rows, which may repeat."""
+        return replace(
+            self,
+            state=self.state[rows],
+            action=self.action[rows],
+            next_state=self.next_state[rows],
+            probability=None if self.probability is None else self.probability[rows],
+            payoff=self.payoff[rows],
+            scenario=None if self.scenario is None else self.scenario[rows],
+            extra={name: values[rows] for name, values in self.extra.items()},
+            locate=lambda row: self.where(int(rows[row])),
+        )
+
+    def end_at(self, ending: Flags) -> None:
+        """Lead these rows to an added terminal state."""
+        if ending.any():
+            self.states = self.states if END in self.states else [*self.states, END]
+            self.next_state = np.where(ending, self.states.index(END), self.next_state)
 
     def refuse(self, wrong: Flags, values: Floats, cause: str, rows: Ints | None = None) -> None:
         if wrong.any():
@@ -80,7 +101,8 @@ def _rescaled(given: Transitions, shares: Floats, starts: Ints, rows: Ints) -> F
             RmdpWarning,
             stacklevel=2,
         )
-    return np.asarray(shares / np.repeat(totals, np.diff(np.append(starts, len(shares)))))
+    shares /= np.repeat(totals, np.diff(np.append(starts, len(shares))))
+    return shares
 
 
 def _fit_intervals(
@@ -117,17 +139,26 @@ def assemble(given: Transitions) -> Model:
         raise InputError(
             f"{states:,} states with {actions:,} distinct actions are too many to index"
         )
-    keys: Ints = given.state.astype(np.int64) * actions + given.action
-    if given.scenario is not None:
-        keys = keys * scenarios + given.scenario
-    keys = keys * states + given.next_state
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    entries = group_starts(keys)
-    keys = keys[entries]
-    blocks = group_starts(keys // states)  # one scenario of one pair
-    pairs = group_starts(keys // (states * scenarios))
-    first_rows = np.minimum.reduceat(order, entries[blocks])
+    keys: Ints = given.state.astype(np.int64)
+    for size, part in (
+        (actions, given.action),
+        (scenarios, given.scenario),
+        (states, given.next_state),
+    ):
+        keys *= size
+        keys += 0 if part is None else part
+    index = np.int32 if len(keys) < 2**31 else np.int64
+    order: Ints = np.argsort(keys, kind="stable").astype(index)
+    keys.sort(kind="stable")
+    entries: Ints = group_starts(keys).astype(index)
+    keys = keys if len(entries) == len(keys) else keys[entries]
+    following = np.remainder(keys, states, out=np.empty(len(keys), np.uint32), casting="unsafe")
+    keys //= states
+    blocks = group_starts(keys)  # one scenario of one pair
+    pairs = blocks[group_starts(keys[blocks] // scenarios)]
+    outcome = None if given.scenario is None else keys % scenarios
+    first_rows, pair_keys = np.minimum.reduceat(order, entries[blocks]), keys[pairs] // scenarios
+    del keys
 
     def merged(values: Floats) -> Floats:
         return (
@@ -145,30 +176,32 @@ def assemble(given: Transitions) -> Model:
         probability = _rescaled(given, merged(shares), blocks, first_rows)
     if given.scenario is not None:
         counts = np.diff(np.append(np.searchsorted(blocks, pairs), len(blocks)))
-        probability = probability / np.repeat(counts, np.diff(np.append(pairs, len(keys))))
+        probability = probability / np.repeat(counts, np.diff(np.append(pairs, len(entries))))
 
-    payoff = given.payoff[order][entries]
+    payoff = given.payoff[order if len(entries) == len(order) else order[entries]]
     if len(entries) < len(order):
         weights = shares + 1e-100  # rows that all have probability 0 count equally
         repeated = np.diff(np.append(entries, len(order))) > 1
         payoff = np.where(repeated, merged(weights * given.payoff) / merged(weights), payoff)
-    sign, pair_keys = -1.0 if given.maximise else 1.0, keys[pairs] // (states * scenarios)
+    sign = -1.0 if given.maximise else 1.0
+    payoff = np.multiply(payoff, sign, out=payoff if payoff.dtype == float else None)
     unlisted = _constant(given, "unlisted", order, entries[pairs])
     return Model(
         states=given.states,
         actions=given.actions,
         pair_starts=np.searchsorted(pair_keys // actions, np.arange(states + 1)),
         pair_action=pair_keys % actions,
-        entry_starts=np.append(pairs, len(keys)),
-        next_state=(keys % states).astype(np.uint32),
+        entry_starts=np.append(pairs, len(entries)),
+        next_state=following,
         probability=probability,
-        cost=sign * payoff,
+        cost=payoff,
         start=np.full(states, 1 / states),
         maximise=given.maximise,
         weight=_constant(given, "weight", order, entries),
         lower=lower,
         upper=upper,
-        outcome=None if given.scenario is None else keys // states % scenarios,
+        outcome=outcome,
+        counts=merged(given.extra["count"]) if "count" in given.extra else None,
         radius=_constant(given, "radius", order, entries[pairs]),
         unlisted_cost=None if unlisted is None else sign * unlisted,
     )

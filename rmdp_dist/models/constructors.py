@@ -10,6 +10,7 @@ from scipy import sparse
 from rmdp_dist.arrays import Floats, Ints, as_numbers
 from rmdp_dist.errors import InputError
 from rmdp_dist.models.assemble import Transitions, assemble
+from rmdp_dist.models.model_tables import without_forbidden
 from rmdp_dist.tabular.model import Label, Model, Start
 
 if TYPE_CHECKING:
@@ -125,15 +126,17 @@ def from_arrays(
         if labels is not None and not len(labels) == len(set(map(str, labels))) == size:
             raise InputError(f"{name} needs {size} distinct labels")
     model = assemble(
-        Transitions(
-            range(shape[0]) if states is None else np.asarray(states, dtype=object).tolist(),
-            range(shape[1]) if actions is None else np.asarray(actions, dtype=object).tolist(),
-            where[0],
-            where[1],
-            where[2],
-            shares,
-            payoff,
-            costs is None,
+        without_forbidden(
+            Transitions(
+                range(shape[0]) if states is None else np.asarray(states, dtype=object).tolist(),
+                range(shape[1]) if actions is None else np.asarray(actions, dtype=object).tolist(),
+                where[0],
+                where[1],
+                where[2],
+                shares,
+                payoff,
+                costs is None,
+            )
         )
     )
     return model if start is None else model.starting_at(start)

@@ -7,30 +7,29 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import pyarrow as pa
 from pydantic import Field
+from scipy import special
 
 from rmdp_dist.arrays import Floats, Ints
-from rmdp_dist.errors import InputError
 from rmdp_dist.files import write_table
-from rmdp_dist.models.assemble import Transitions, assemble, group_starts
-from rmdp_dist.models.header import Columns, ReadOptions
+from rmdp_dist.models.assemble import END, Transitions, assemble, group_starts
+from rmdp_dist.models.header import ReadOptions
+from rmdp_dist.models.logs import Log, read_log
 from rmdp_dist.models.radii import concentration_radii, deviations, dirichlet_radii
-from rmdp_dist.models.reading import read_transitions
-from rmdp_dist.models.tables import TableSource, read_sheet
+from rmdp_dist.models.tables import TableSource
 from rmdp_dist.models.writing import model_table
 from rmdp_dist.settings import Natural, Number, Settings, validated
 from rmdp_dist.tabular.model import Label, Model
 
 RARE = 10  # a pair seen fewer times is reported
 UNKNOWN = "(unknown)"
-_LOG = Columns(("state", "action", "next_state"), ("reward", "cost", "probability"))
 
 
 class _Choices(Settings):
     confidence: Number = Field(gt=0, lt=1)
     method: Literal["concentration", "dirichlet"]
-    payoffs: Literal["transition", "pair"]
+    payoffs: Literal["transition", "pair", "auto"]
+    ends: Literal["terminated", "truncated"] | None
     payoff_range: tuple[Number, Number] | None
     seed: Natural
 
@@ -50,21 +49,34 @@ class Estimated:
         """Save the model with its counts and its set, as Parquet, Arrow or CSV by the name's
         ending.
         """
-        write_table(
-            Path(path), model_table(self.model).append_column("count", pa.array(self.counts))
-        )
+        write_table(Path(path), model_table(self.model))
 
 
-def _costs(log: Transitions, groups: Ints, spread: float, risk: float) -> tuple[Floats, bool]:
+def _costs(log: Log, groups: Ints, spread: float, risk: float) -> tuple[Floats, bool]:
     """Return each row's cost: its group's, raised by a margin if costs are noisy anywhere."""
-    costs = -log.payoff if log.maximise else log.payoff
-    _, first, group, sizes = np.unique(
-        groups, return_index=True, return_inverse=True, return_counts=True
-    )
+    costs = -log.rows.payoff if log.rows.maximise else log.rows.payoff
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
     if (costs == costs[first][group]).all():
         return costs, False
+    sizes = np.bincount(group, log.counts)
     margins = spread * deviations(sizes, math.log(len(sizes) / risk))
-    return (np.bincount(group, costs) / sizes + margins)[group], True
+    return (np.bincount(group, costs * log.counts) / sizes + margins)[group], True
+
+
+def _depends_on_next_state(log: Log, pair_keys: Ints, entry_keys: Ints) -> bool:
+    """Test the variance that next states explain. Without any evidence, it may depend on them."""
+    fits = []
+    for keys in (pair_keys, entry_keys):
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        changes = log.rows.payoff - log.rows.payoff[first][group]
+        means = np.bincount(group, changes * log.counts) / np.bincount(group, log.counts)
+        fits.append((len(first), float(log.counts @ (changes - means[group]) ** 2)))
+    (pairs, by_pair), (entries, by_entry) = fits
+    if entries == pairs or by_pair == 0 or by_entry == 0:
+        return entries == pairs or by_pair > 0
+    spare = log.counts.sum() - entries
+    ratio = max(by_pair - by_entry, 0.0) / (entries - pairs) / (by_entry / spare)
+    return bool(special.fdtrc(entries - pairs, spare, ratio) < 0.05)
 
 
 def _cost_range(log: Transitions, stated: tuple[float, float] | None) -> tuple[float, float]:
@@ -75,7 +87,7 @@ def _cost_range(log: Transitions, stated: tuple[float, float] | None) -> tuple[f
     return (-high, -low) if log.maximise else (low, high)
 
 
-def _with_unknown_states(
+def with_unknown_states(
     log: Transitions, named: Sequence[Label], terminal: Sequence[Label]
 ) -> Ints:
     """Add the named states; return those that have no logged action and are not terminal."""
@@ -84,7 +96,7 @@ def _with_unknown_states(
         *log.states,
         *dict.fromkeys(x for x in (*named, *terminal) if str(x) not in known),
     ]
-    ending = np.isin([str(label) for label in log.states], [str(label) for label in terminal])
+    ending = np.isin([str(label) for label in log.states], [END, *map(str, terminal)])
     log.refuse(ending[log.state], log.payoff, "the state is named terminal but has a logged action")
     return np.flatnonzero((np.bincount(log.state, minlength=len(log.states)) == 0) & ~ending)
 
@@ -92,46 +104,53 @@ def _with_unknown_states(
 def estimate(
     source: TableSource,
     confidence: float = 0.95,
-    method: str = "concentration",
+    method: str = "dirichlet",
     *,
-    payoffs: str = "transition",
+    payoffs: str | None = None,
     payoff_range: tuple[float, float] | None = None,
     states: Sequence[Label] = (),
     terminal: Sequence[Label] = (),
     seed: int = 0,
+    ends: str | None = None,
     **options: object,
 ) -> Estimated:
     """Estimate from rows of state, action, next_state and reward or cost.
 
-    ``payoffs="pair"`` states that a payoff does not depend on the next state. ``states`` names
-    states that the log lacks, and ``terminal`` those that end an episode.
+    The default confidence is Bayesian, and ``method="concentration"`` makes it frequentist.
+    ``payoffs="pair"`` states that a payoff does not depend on the next state, and ``"auto"`` lets
+    the data say. ``states`` names states that the log lacks, and ``terminal`` those that end an
+    episode. ``ends`` says whether episodes that no flag ends ``terminated`` or were ``truncated``.
     """
     chosen = validated(
         _Choices,
         {
             "confidence": confidence,
             "method": method,
-            "payoffs": payoffs,
+            "payoffs": payoffs or ("auto" if method == "dirichlet" else "transition"),
+            "ends": ends,
             "payoff_range": payoff_range,
             "seed": seed,
         },
     )
-    sheet = read_sheet(source, _LOG, validated(ReadOptions, options))
-    if "probability" in sheet:
-        raise InputError(
-            f"{sheet.source}: has a probability column, so it is a model and not a log"
-        )
-    log = read_transitions(sheet)
-    unknown = _with_unknown_states(log, states, terminal)
+    read = read_log(source, validated(ReadOptions, options), chosen.ends)
+    log = read.rows
+    unknown = with_unknown_states(log, states, terminal)
     size, risk, sign = len(log.states), 1 - chosen.confidence, -1.0 if log.maximise else 1.0
     best, worst = _cost_range(log, chosen.payoff_range)
 
     pair_keys = log.state.astype(np.int64) * len(log.actions) + log.action
     entry_keys = pair_keys * size + log.next_state
-    costs, noisy = _costs(
-        log, pair_keys if payoffs == "pair" else entry_keys, worst - best, risk / 2
-    )
-    keys, rows, counts = np.unique(entry_keys, return_index=True, return_counts=True)
+    if chosen.payoffs == "auto":
+        payoffs = "transition" if _depends_on_next_state(read, pair_keys, entry_keys) else "pair"
+        read.notes.append(
+            "The log shows whether a payoff depends on the next state: it "
+            f"{'does not' if payoffs == 'pair' else 'may'}."
+        )
+        chosen = chosen.model_copy(update={"payoffs": payoffs})
+    by_pair = chosen.payoffs == "pair"
+    costs, noisy = _costs(read, pair_keys if by_pair else entry_keys, worst - best, risk / 2)
+    keys, rows, entry = np.unique(entry_keys, return_index=True, return_inverse=True)
+    counts = np.bincount(entry, read.counts).astype(np.int64)
     starts = np.append(group_starts(keys // size), len(keys))
     totals, lengths = np.add.reduceat(counts, starts[:-1]), np.diff(starts)
     risk /= 2 if noisy else 1
@@ -154,21 +173,34 @@ def estimate(
             log.maximise,
             extra={
                 "radius": np.append(np.repeat(radii, lengths), np.full(len(unknown), 2.0)),
+                "count": np.append(counts, np.zeros(len(unknown))),
                 "unlisted": sign
-                * np.append(costs if payoffs == "pair" else np.full(len(costs), worst), trapped),
+                * np.append(costs if by_pair else np.full(len(costs), worst), trapped),
             },
         )
     )
-    model = replace(model, set="l1", rect="sa", support="all")
-    by_entry = np.zeros(len(model.cost), np.int64)
-    by_entry[model.by_entry(model.pair_action < len(log.actions))] = counts
+    kind = (
+        "posterior probability (Bayesian)"
+        if chosen.method == "dirichlet"
+        else "confidence (frequentist)"
+    )
+    model = replace(
+        model, set="l1", rect="sa", support="all", guarantee=f"{100 * chosen.confidence:g}% {kind}"
+    )
+    assert model.counts is not None
     pairs = keys[starts[:-1]] // size
     rare = [
         (log.states[key // len(log.actions)], log.actions[key % len(log.actions)], int(total))
         for key, total in zip(pairs[totals < RARE], totals[totals < RARE], strict=True)
     ]
     notes = _assumptions(log, chosen, sign * worst, noisy, [log.states[i] for i in unknown])
-    return Estimated(model, by_entry, rare, *_unseen(log, pairs, unknown), notes)
+    return Estimated(
+        model,
+        model.counts.astype(np.int64),
+        rare,
+        *_unseen(log, pairs, unknown),
+        notes + read.notes,
+    )
 
 
 def _unseen(log: Transitions, pairs: Ints, unknown: Ints) -> tuple[list[tuple[Label, Label]], int]:
@@ -206,5 +238,8 @@ def _assumptions(
         shown = ", ".join(map(repr, unknown[:5])) + (", ..." if len(unknown) > 5 else "")
         notes.append(f"States without a logged action ({shown}) are traps, unless named terminal.")
     if chosen.method == "dirichlet":
-        notes.append("The confidence is a posterior probability under a uniform prior.")
+        notes.append(
+            "The confidence is Bayesian: a posterior probability under a uniform prior. The "
+            "method concentration gives a frequentist one."
+        )
     return notes

@@ -43,3 +43,28 @@ def look_alikes(labels: Sequence[Label]) -> list[tuple[int, int]]:
         return []
     pairs = ((first.setdefault(_look(label), index), index) for index, label in enumerate(labels))
     return [(earlier, index) for earlier, index in pairs if earlier != index]
+
+
+def _family(text: str) -> str:
+    """Drop what tells the members of a series apart: a number, a numeral or a last letter."""
+    return re.sub(r"\d+|(?<=[a-z_\W])[A-Z]$|[IVX]+$|(?<=[_\W])[a-z]$|^[A-Za-z](?=[_\W])", "#", text)
+
+
+def _shortened(text: str) -> set[str]:
+    return {text, *(text[:k] + text[k + 1 :] for k in range(len(text)))}
+
+
+def slips(rare: Sequence[Label], usual: Sequence[Label]) -> list[tuple[Label, Label]]:
+    """Pair each rare label with a usual one that is one letter, or one swap of letters, away."""
+    doubtful = [x for x in rare if isinstance(x, str) and 4 <= len(x) <= 80]
+    near = {short: x for x in doubtful[:10_000] for short in _shortened(x.casefold())}
+    found: dict[str, list[str]] = {}
+    for text in (x for x in usual if near and isinstance(x, str) and 4 <= len(x) <= 80):
+        for odd in {near[short] for short in _shortened(text.casefold()) if short in near}:
+            one, other = odd.casefold(), text.casefold()
+            changed = sum(a != b for a, b in zip(one, other, strict=False))
+            close = len(one) != len(other) or changed == 1 or sorted(one) == sorted(other)
+            if close and _family(odd) != _family(text):
+                found.setdefault(odd, []).append(text)
+    # One that is as near to several is another of their kind.
+    return [(odd, own[0]) for odd, own in found.items() if len(own) == 1]

@@ -18,7 +18,7 @@ def concentration_radii(totals: Ints, states: int, risk: float) -> Floats:
     return np.minimum(2 * deviations(totals, subsets + math.log(len(totals) / risk)), 2.0)
 
 
-def deviations(totals: Ints, exponent: float) -> Floats:
+def deviations(totals: Ints | Floats, exponent: float) -> Floats:
     """Bound how far a mean of values in [0, 1] overshoots, but for a chance of exp(-exponent)."""
     k = np.floor(np.log(totals) / math.log(1.5)) + 1
     return np.asarray(np.sqrt(1.5**k * (exponent + np.log(k * (k + 1))) / 2) / totals)

@@ -1,5 +1,6 @@
 """A user's table with its known columns, and turning its cells into numbers and labels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,24 @@ from rmdp_dist.tabular.model import Label
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 T = TypeVar("T", bound=np.generic)
 
-_TEXT_COLUMNS = ("state", "action", "next_state", "scenario", "set", "rect", "support")
+TEXT_COLUMNS = (
+    "state",
+    "action",
+    "next_state",
+    "scenario",
+    "set",
+    "rect",
+    "support",
+    "guarantee",
+    "episode",
+    "step",
+    "done",
+    "terminated",
+    "truncated",
+)
+_FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1) | dict.fromkeys(
+    ("0", "0.0", "false", "f", "no", "n", ""), 0
+)
 _DECORATION = r"""[\s\x{a0}\x{202f}\x{2009}\x{200b}\x{feff}\x{1a}"'’$€£¥%]"""  # noqa: RUF001
 _GROUPED = r"^[+-]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
@@ -36,10 +54,23 @@ def _any(cells: Column, pattern: str) -> bool:
 
 def to_numpy(column: Column, kind: type[T]) -> NDArray[T]:
     """Arrow's own conversion imports pandas, which takes longer than a small solve."""
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if isinstance(array := column, pa.ChunkedArray):
+        whole, at = np.empty(len(column), kind), 0
+        for chunk in column.chunks:
+            whole[at : (at := at + len(chunk))] = to_numpy(chunk, kind)
+        return whole
     if array.null_count:
         return array.to_numpy(zero_copy_only=False).astype(kind)
     return np.array(np.from_dlpack(array), dtype=kind) if len(array) else np.zeros(0, kind)
+
+
+def _whole_labels(columns: list[Column]) -> tuple[list[Label], list[Ints]]:
+    known = np.unique(np.concatenate([to_numpy(pc.unique(x), np.int64) for x in columns]))
+    if known[0] == 0 and known[-1] == len(known) - 1:
+        return known.tolist(), [to_numpy(x, np.int32) for x in columns]
+    return known.tolist(), [
+        np.searchsorted(known, to_numpy(x, np.int64)).astype(np.int32) for x in columns
+    ]
 
 
 @dataclass
@@ -57,7 +88,7 @@ class Sheet:
         return name in self.table.column_names
 
     def without_blank_rows(self) -> "Sheet":
-        suspects = np.arange(self.table.num_rows)
+        suspects = np.arange(self.table.num_rows, dtype=np.int32)
         for column in self.table.columns:
             cells = column if len(suspects) == len(column) else column.take(suspects)
             blank = pc.is_null(cells, nan_is_null=True)
@@ -92,34 +123,78 @@ class Sheet:
         if wrong.any():
             raise InputError(f"{self.where(int(wrong.argmax()))}: {cause}")
 
-    def labels(self, *names: str) -> tuple[list[Label], list[Ints]]:
+    def labels(self, *names: str, blank: str = "") -> tuple[list[Label], list[Ints]]:
         """Return the labels that the columns share, and each column's indices into them.
 
         Whole numbers are sorted; other labels keep the order in which they first appear.
+        The column ``blank`` may have empty cells, which get -1.
         """
-        index: dict[str, int] = {}
+        columns = [self.table[name] for name in names]
+        if all(pa.types.is_signed_integer(x.type) and not x.null_count for x in columns):
+            return _whole_labels(columns)
+        encodings = [self._encoded(name) for name in names]
+        # A column with a blank makes pandas write 1.0 for 1.
+        if any(all(INTEGER.fullmatch(x) for x in texts if x) for texts, _ in encodings):
+            for texts, _ in encodings:
+                if all(re.fullmatch(r"(-?\d+\.0)?", x) for x in texts):
+                    texts[:] = [x[:-2] for x in texts]
+        index: dict[str, int] = {"": -1}
         typed: dict[int, Label] = {}
         codes: list[Ints] = []
-        for name in names:
-            try:
-                encoded = pc.dictionary_encode(self.table[name], "encode").combine_chunks()
-            except pa.ArrowNotImplementedError:
-                raise InputError(
-                    f"{self.source}: {name} holds {self.table[name].type}, not labels"
-                ) from None
-            texts = [label_text(value) for value in encoded.dictionary.to_pylist()]
-            own = [index.setdefault(same_text(text), len(index)) for text in texts]
+        for name, (texts, indices) in zip(names, encodings, strict=True):
+            own = [index.setdefault(same_text(text), len(index) - 1) for text in texts]
             typed = dict(zip(own[::-1], texts[::-1], strict=True)) | typed
-            codes.append(np.array(own, np.int32)[to_numpy(encoded.indices, np.int32)])
-            if "" in index:
-                self.refuse(codes[-1] == index[""], f"the {name} is missing")
+            codes.append(np.array(own, np.int32)[indices])
+            if name != blank:
+                self.refuse(codes[-1] < 0, f"the {name} is missing")
+        del index[""]
         if not all(INTEGER.fullmatch(text) for text in index):
             return [typed[k] for k in range(len(index))], codes
-        numbers, ranks = np.unique(np.array([int(text) for text in index]), return_inverse=True)
-        return numbers.tolist(), [ranks.astype(np.int32)[column] for column in codes]
+        numbers, ranks = np.unique(
+            np.array([int(text) for text in index], int), return_inverse=True
+        )
+        return numbers.tolist(), [np.append(ranks, -1).astype(np.int32)[column] for column in codes]
 
-    def numbers(self, name: str) -> Floats:
+    def _encoded(self, name: str) -> tuple[list[str], Ints]:
+        try:
+            encoded = pc.dictionary_encode(self.table[name], "encode").combine_chunks()
+        except pa.ArrowNotImplementedError:
+            raise InputError(
+                f"{self.source}: {name} holds {self.table[name].type}, not labels"
+            ) from None
+        texts = [label_text(value) for value in encoded.dictionary.to_pylist()]
+        return texts, to_numpy(encoded.indices, np.int32)
+
+    def flags(self, name: str) -> Flags:
+        texts, indices = self._encoded(name)
+        meanings = np.array([_FLAGS.get(text.casefold(), -1) for text in texts])[indices]
+        self._refuse_cell(name, meanings < 0, "is neither true nor false")
+        return np.asarray(meanings == 1)
+
+    def drop(self, *names: str) -> None:
+        """Free the memory of columns that have been read."""
+        self.table = self.table.drop_columns([name for name in names if name in self])
+        pa.default_memory_pool().release_unused()
+
+    def numbers(
+        self, name: str, infinity: float | None = None, blank: float | None = None
+    ) -> Floats:
+        """``infinity`` is the one that is allowed, and ``blank`` what an empty cell means, if
+        any."""
         column = self.table[name]
+        sign = "[-\N{MINUS SIGN}]" if infinity and infinity < 0 else r"\+?"
+        for meaning, pattern in (
+            (infinity, rf"(?i)^\s*'?{sign}(inf|infinity|∞)\s*$"),
+            (blank, r"^\s*$"),
+        ):
+            if (
+                meaning is not None
+                and _is_text(column)
+                and (marked := self._matching(pc.fill_null(column, ""), pattern)).any()
+            ):
+                place = self.table.column_names.index(name)
+                self.table = self.table.set_column(place, name, pc.if_else(marked, "0", column))
+                return np.where(marked, meaning, self.numbers(name))
         try:
             if _is_text(column) and (
                 self.comma_possible or self.decimal == "," or self._has_commas
@@ -130,8 +205,10 @@ class Sheet:
             values = to_numpy(self._parse(name), np.float64)
         except pa.ArrowNotImplementedError:
             raise InputError(f"{self.source}: {name} holds {column.type}, not numbers") from None
+        if blank is not None:
+            values[np.isnan(values)] = blank
         self.refuse(np.isnan(values), f"the {name} is missing")
-        self.refuse(np.isinf(values), f"the {name} is infinite")
+        self.refuse(np.isinf(values) & (values != infinity), f"the {name} is infinite")
         return np.asarray(values)
 
     def _bare(self, name: str) -> Column:
@@ -144,7 +221,7 @@ class Sheet:
         return [
             name
             for name in self.table.column_names
-            if name not in _TEXT_COLUMNS and _is_text(self.table[name])
+            if name not in TEXT_COLUMNS and _is_text(self.table[name])
         ]
 
     @cached_property
@@ -221,7 +298,7 @@ def sheet_of(table: pa.Table, source: str, columns: Columns, options: ReadOption
             picked[name] = column.cast(column.type.value_type)
         elif pa.types.is_string_view(column.type):
             picked[name] = column.cast(pa.string())
-    rows = np.arange(1, table.num_rows + 1)
+    rows = np.arange(1, table.num_rows + 1, dtype=np.int32)
     return Sheet(
         pa.Table.from_arrays(list(picked.values()), list(picked)),
         source,

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -18,6 +19,7 @@ TableSource: TypeAlias = str | os.PathLike[str] | pa.Table | Mapping[str, object
 
 def read_sheet(source: TableSource, columns: Columns, options: ReadOptions) -> Sheet:
     """Read a path, or anything that `pyarrow.table` takes. A file's content decides its format."""
+    columns = replace(columns, named=options.columns)
     if not isinstance(source, str | os.PathLike):
         sheet = sheet_of(_from_memory(source, columns), "the table", columns, options)
     elif isinstance(found := format_of(path := Path(source)), TableFormat):
@@ -30,7 +32,8 @@ def read_sheet(source: TableSource, columns: Columns, options: ReadOptions) -> S
 def _from_memory(source: pa.Table, columns: Columns) -> pa.Table:
     try:
         if hasattr(source, "loc"):  # pandas: other columns may hold what Arrow cannot convert
-            source = source.loc[:, [columns.name_of(name) is not None for name in source.columns]]
+            source = source.reset_index(drop=source.index.names == [None]).rename(columns=str)
+            source = source.iloc[:, sorted(columns.locate(source.columns, "the table").values())]
             source = source.astype(
                 {name: "string" for name in source if source[name].dtype == object}
             )

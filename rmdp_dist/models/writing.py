@@ -1,7 +1,7 @@
 """Models and solutions as tables, in the user's own labels and sign."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -36,14 +36,30 @@ def _transitions(model: Model, kernel: Floats) -> dict[str, pa.Array | Floats]:
 
 
 def model_table(model: Model) -> pa.Table:
-    """Return an estimated model as a table that `read_model` reads, with its ambiguity set."""
+    """Return a model as a table that `read_model` reads, with its ambiguity set."""
     columns = _transitions(model, model.probability)
+    if not model.has_payoffs:
+        del columns["reward" if model.maximise else "cost"]
+    if model.outcome is not None:  # each scenario's own probabilities, and not the mixture's
+        blocks = np.append(True, np.diff(model.outcome) != 0)
+        blocks[model.entry_starts[:-1]] = True
+        columns["probability"] = model.probability * model.by_entry(
+            model.pair_sums(blocks.astype(float))
+        )
+    optional = {
+        "scenario": model.outcome,
+        "lower": model.lower,
+        "upper": model.upper,
+        "weight": model.weight,
+        "count": model.counts,
+    }
+    columns |= {name: values for name, values in optional.items() if values is not None}
     if model.unlisted_cost is not None:
         name = "unlisted_reward" if model.maximise else "unlisted_cost"
         columns[name] = model.by_entry(model.sign * model.unlisted_cost + 0.0)
     if model.radius is not None:
         columns["radius"] = model.by_entry(model.radius)
-    for name in ("set", "rect", "support"):
+    for name in ("set", "rect", "support", "guarantee"):
         if value := getattr(model, name):
             columns[name] = pa.repeat(value, len(model.cost))
     return pa.table(columns)
@@ -73,3 +89,19 @@ def write_solution(solution: Solution, folder: Path) -> list[Path]:
     for path, table in paths.items():
         write_table(path, table)
     return list(paths)
+
+
+def write_policy(policy: Mapping[Label, Mapping[Label, float]], path: Path) -> None:
+    rows = [(state, action, x) for state, own in policy.items() for action, x in own.items()]
+    states, actions, shares = zip(*rows, strict=True)
+    every = np.arange(len(rows))
+    write_table(
+        path,
+        pa.table(
+            {
+                "state": _labels(states, every),
+                "action": _labels(actions, every),
+                "probability": shares,
+            }
+        ),
+    )

@@ -25,7 +25,7 @@ TABULAR_PROBLEMS: dict[str, type[ProblemSettings]] = {
     "garnet": GarnetSettings,
     "file": FileSettings,
 }
-_EXACT = ("drpmd", "rvi", "ppi")
+_EXACT = ("drpmd", "rvi", "ppi", "auto")
 _SAMPLED = ("rmcpmd", "mcpg", "domain_randomisation", "mctma", "audit")
 
 

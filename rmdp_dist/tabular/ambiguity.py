@@ -1,13 +1,15 @@
 """From a user's choice of set, rectangularity, radius and support to an ambiguity set."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from rmdp_dist.arrays import Floats
-from rmdp_dist.errors import InputError, suggestion
+from rmdp_dist.errors import InputError, RmdpWarning, suggestion
 from rmdp_dist.settings import Settings
 from rmdp_dist.streams import generator
 from rmdp_dist.tabular.discounting import Discounting
@@ -160,6 +162,22 @@ def build_set(
         raise InputError("the set 'scenarios' needs the column idoutcome in the model")
     if name not in ("scenarios", "none") and model.outcome is not None:
         raise InputError("a model with an idoutcome column takes the set 'scenarios' or 'none'")
+    if model.lower is not None and name not in ("interval", "none"):
+        message = (
+            f"the set {name!r} replaces the model's intervals (lower and upper), which are not used"
+        )
+        warnings.warn(message, RmdpWarning, stacklevel=2)
+    if (
+        model.guarantee
+        and name != "none"
+        and (choice.radius is not None or (name, rect, choice.support) != ("l1", "sa", "all"))
+    ):
+        warnings.warn(
+            "these options replace the estimated set, so its guarantee does not hold",
+            RmdpWarning,
+            stacklevel=2,
+        )
+        model = replace(model, guarantee=None)
     kind = set_class(name, rect)
 
     if choice.radius is not None or name in _WITHOUT_RADIUS:

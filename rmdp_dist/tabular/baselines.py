@@ -1,14 +1,23 @@
 """The value-based methods that DRPMD is measured against."""
 
+import math
 from collections.abc import Iterator
 
 from rmdp_dist.arrays import Floats
 from rmdp_dist.mirror.schedules import Tolerance
 from rmdp_dist.tabular.certificate import SolverState
+from rmdp_dist.tabular.model import Model
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.tma import TMA
 
-_ROUNDS = 2
+PATIENCE = 10  # iterations, after which any model counts as slow
+_ROUNDS, _QUICKLY = 2, 0.65
+
+
+def looks_ahead(model: Model, state: SolverState) -> bool:
+    """When the bounds stop closing, most steps are plain ones, which always improve the policy."""
+    idle = state.iteration - state.improved_at
+    return (model.structure.deep or state.iteration > PATIENCE) and (idle < 3 or idle % 8 == 0)
 
 
 def look_ahead(ambiguity: AmbiguitySet, values: Floats) -> None:
@@ -51,7 +60,19 @@ def partial_policy_iteration(
             response = nature.respond(state, state.tolerance)
             state.values = response.values
             state.inner_steps += response.steps
-            if nature.model.structure.deep and state.iteration - state.improved_at < 3:
+            if looks_ahead(nature.model, state):
                 look_ahead(nature.ambiguity, state.values)
         _greedy_update(nature.ambiguity, state)
         yield
+
+
+def quickest(nature: TMA, schedule: Tolerance, state: SolverState) -> Iterator[None]:
+    """Iterate values while that narrows the bounds quickly, and then evaluate policies."""
+    ambiguity, model = nature.ambiguity, nature.model
+    while math.isinf(state.tolerance) and ambiguity.leaves_choice and not model.structure.deep:
+        before = state.gap(model)
+        _greedy_update(ambiguity, state)
+        if state.iteration > 3 and state.gap(model) > _QUICKLY * before:
+            state.tolerance = state.gap(model)
+        yield
+    yield from partial_policy_iteration(nature, schedule, state)

@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterator
 
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.mirror.simplex import Geometry, softmax_rows, step_rows
-from rmdp_dist.tabular.baselines import look_ahead
+from rmdp_dist.tabular.baselines import PATIENCE, look_ahead, looks_ahead
 from rmdp_dist.tabular.certificate import SolverState
 from rmdp_dist.tabular.generalised_tma import GeneralisedTMA
 from rmdp_dist.tabular.gradients import action_values, softmax_gradient
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.tma import TMA, Response
-
-_PATIENCE = 10  # iterations
 
 Nature = TMA | GeneralisedTMA
 PolicyStep = Callable[[Nature, SolverState, Response, float, Geometry], None]
@@ -75,10 +73,9 @@ def far_sighted_step(
     Gauss-Seidel sweeps carry it all the way.
     """
     assert isinstance(nature, TMA)
-    structure, idle = nature.model.structure, state.iteration - state.improved_at
-    if not structure.deep and state.iteration <= _PATIENCE:
+    if not nature.model.structure.deep and state.iteration <= PATIENCE:
         return implicit_step(nature, state, response, step, geometry)
-    if idle < 3 or idle % 8 == 0:  # a plain step always improves the policy
+    if looks_ahead(nature.model, state):
         state.values = response.values.copy()
         look_ahead(nature.ambiguity, state.values)
     state.policy = nature.ambiguity.best_response(state.values)[1]

@@ -19,17 +19,7 @@ from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
 
-_OF_DRPMD = (
-    "kind",
-    "samples",
-    "stop",
-    "update",
-    "geometry",
-    "step",
-    "tolerance",
-    "output",
-    "inner",
-)
+_OF_DRPMD = ("samples", "stop", "update", "geometry", "step", "tolerance", "output", "inner")
 
 
 class GameSolver(Method):
@@ -95,14 +85,17 @@ def method_for(
     threads: int = 1,
 ) -> Solver | GameSolver:
     discounting = Discounting(question.objective.discount)
+    changed = [x for x in _OF_DRPMD if getattr(method, x) != TabularMethod.model_fields[x].default]
     if question.plain:
+        if method.kind == "auto" and (changed or softmax or isinstance(choice, EntropyAmbiguity)):
+            method = method.model_copy(update={"kind": "drpmd"})
         return Solver(question.model, discounting, choice, method, softmax, seed, threads)
     if isinstance(choice, EntropyAmbiguity):
         raise InputError(
             "the entropy kernel is not rectangular, so no Bellman equation holds for it; it takes "
             "only the discounted worst case"
         )
-    changed = [x for x in _OF_DRPMD if getattr(method, x) != TabularMethod.model_fields[x].default]
+    changed += ["kind"] * (method.kind in ("rvi", "ppi"))
     if changed or softmax:
         raise InputError(
             f"{'the softmax policy' if softmax else f'method.{changed[0]}'} is for the discounted "

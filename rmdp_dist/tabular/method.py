@@ -21,7 +21,9 @@ def tolerance_for(model: Model, tol: float | None) -> float:
 def within(model: Model, lower: Floats, upper: Floats, tol: float | None, share: float) -> bool:
     """By default a huge value need only be known to a ``share`` of itself."""
     sizes = 0.0 if tol else share * np.minimum(np.abs(lower), np.abs(upper)).clip(None, 1e300)
-    return bool((widths(lower, upper) <= np.maximum(tolerance_for(model, tol), sizes)).all())
+    return bool(
+        (np.abs(widths(lower, upper)) <= np.maximum(tolerance_for(model, tol), sizes)).all()
+    )
 
 
 class Method(ABC):

@@ -71,6 +71,9 @@ class Model:
     labels: Mapping[str, Ints] = field(default_factory=dict)  # named sets of states
     has_payoffs: bool = True
     payoff_name: str | None = None
+    discount: float | None = None  # as its file states it
+    counts: Floats | None = None  # how often a log showed each transition
+    guarantee: str | None = None  # how sure its estimate is that the set holds the truth
 
     def __repr__(self) -> str:
         return f"Model({len(self.states)} states, {self.pairs} pairs, {len(self.cost)} transitions)"

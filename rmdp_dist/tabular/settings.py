@@ -17,8 +17,10 @@ class Inner(Settings):
 
 
 class TabularMethod(Settings):
-    kind: Literal["drpmd", "rvi", "ppi"] = Field(
-        "drpmd", description="`rvi`: robust value iteration. `ppi`: partial policy iteration."
+    kind: Literal["drpmd", "rvi", "ppi", "auto"] = Field(
+        "drpmd",
+        description="`rvi`: robust value iteration. `ppi`: partial policy iteration. `auto`: "
+        "whichever suits the model.",
     )
     iterations: Count | None = Field(None, description="At most 1,000, or 100,000 for `rvi`.")
     samples: Count | None = Field(None, description="Also stop after this many inner steps.")

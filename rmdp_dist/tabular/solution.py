@@ -151,11 +151,17 @@ class Solution:
         assert self.question is not None
         if self.stopped:
             return Values(nominal=None, worst_case=None)
-        question = replace(self.question, model=self.ambiguity.model)
-        method = TabularMethod(kind="ppi" if question.plain else "drpmd", tol=self.tol)
-        trusting = method_for(question, TabularAmbiguity(set="none"), method).run().best_policy
-        found = evaluate_in(question, self.ambiguity, trusting, self.tol)
+        found = self.trusting
         return Values(nominal=found.nominal, worst_case=found.objective)
+
+    @cached_property
+    def trusting(self) -> "Solution":
+        """The policy that trusts the model, judged in the same set."""
+        assert self.question is not None
+        question = replace(self.question, model=self.ambiguity.model)
+        method = TabularMethod(kind="auto", tol=self.tol)
+        policy = method_for(question, TabularAmbiguity(set="none"), method).run().best_policy
+        return evaluate_in(question, self.ambiguity, policy, self.tol)
 
     def keys(self) -> tuple[str, ...]:
         return _KEYS

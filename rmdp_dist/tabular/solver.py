@@ -8,7 +8,7 @@ import numpy as np
 from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.mirror.schedules import StepSize
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
-from rmdp_dist.tabular.baselines import partial_policy_iteration, robust_value_iteration
+from rmdp_dist.tabular.baselines import partial_policy_iteration, quickest, robust_value_iteration
 from rmdp_dist.tabular.certificate import SolverState, widths
 from rmdp_dist.tabular.discounting import Discounting
 from rmdp_dist.tabular.drpmd import (
@@ -132,6 +132,8 @@ class Solver(Method):
             iterations = robust_value_iteration(nature.ambiguity, self.state)
         elif isinstance(nature, TMA) and method.kind == "ppi":
             iterations = partial_policy_iteration(nature, method.tolerance, self.state)
+        elif isinstance(nature, TMA) and method.kind == "auto":
+            iterations = quickest(nature, method.tolerance, self.state)
         else:
             step = (
                 softmax_step if self.softmax else implicit_step if self._implicit else printed_step

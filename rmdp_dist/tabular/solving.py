@@ -67,7 +67,7 @@ def solve(
     set: str | None = None,
     rect: str | None = None,
     radius: Radius | None = None,
-    method: str = "drpmd",
+    method: str = "auto",
     tol: float | None = None,
     *,
     support: str | None = None,
@@ -90,7 +90,8 @@ def solve(
     It solves  min over policies, max over kernels in the set, of  E sum of discount^t c_t,  or the
     reverse for rewards. ``set`` names the distance between kernels, and ``radius`` bounds it for
     each action (``rect='sa'``) or for a whole state (``'s'``). ``tol`` is in the payoffs' unit.
-    ``support='all'`` opens every next state to nature. ``options`` are a spec's ``method`` keys.
+    ``support='all'`` opens every next state to nature. ``options`` are a spec's ``method`` keys,
+    and any of DRPMD's own makes it the method.
 
     ``objective`` is discounted, total, reach or average; a ``horizon`` counts that many steps, and
     play ends at a ``target``. ``nature='best'`` gives the optimistic bound, and ``property`` asks

@@ -53,6 +53,7 @@ def list_everything(model: Model) -> Model:
         next_state=np.tile(np.arange(states, dtype=np.uint32), model.pairs),
         probability=spread(model.probability, np.zeros(model.pairs)),
         cost=spread(model.cost, costs),
+        counts=None if model.counts is None else spread(model.counts, np.zeros(model.pairs)),
         weight=None if model.weight is None else spread(model.weight, np.ones(model.pairs)),
     )
 
@@ -80,6 +81,7 @@ def add_spare_entries(model: Model, one_for_each: bool = False) -> tuple[Model, 
         next_state=np.insert(model.next_state, ends, 0),
         probability=np.insert(model.probability, ends, 0.0),
         cost=np.insert(model.cost, ends, np.repeat(_unlisted_costs(model, pairs), counts)),
+        counts=None if model.counts is None else np.insert(model.counts, ends, 0.0),
         weight=None if model.weight is None else np.insert(model.weight, ends, 1.0),
     )
     return opened, Spares(pairs, counts[pairs])

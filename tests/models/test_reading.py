@@ -1,3 +1,4 @@
+import contextlib
 import gzip
 import warnings
 
@@ -61,7 +62,16 @@ def assert_is_the_clean_model(model):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("form", FORMS)
 def test_text_files_as_people_save_them(tmp_path, form):
-    assert_is_the_clean_model(read_model(saved(tmp_path, FORMS[form])))
+    unused = pytest.warns(RmdpWarning, match="not used: 'note'")
+    with unused if form == "column order" else contextlib.nullcontext():
+        assert_is_the_clean_model(read_model(saved(tmp_path, FORMS[form])))
+
+
+def test_a_model_without_payoffs_is_refused_where_they_are_needed(tmp_path):
+    with pytest.warns(RmdpWarning, match="not used: 'profit'"):
+        model = read_model(saved(tmp_path, CLEAN.replace("reward", "profit")))
+    with pytest.raises(InputError, match="no rewards or costs"):
+        solve(model, 0.5)
 
 
 def test_a_code_page_is_assumed_aloud_or_given(tmp_path):
@@ -143,8 +153,7 @@ def test_sparse_numbers_stay_numbers_and_cost_no_memory():
         (",3\n", ",3,4\n", "line 4: 6 fields"),
         ("go,007", "go,7", "line 3.*'7' has no actions but looks like '007'"),
         ("stay,café", "stay,Café", "'Café' has no actions but looks like 'café'"),
-        ("reward", "profit", "exactly one of the columns reward and cost"),
-        ("next_state", "to", "no column next_state"),
+        ("next_state", "whither", "no column next_state"),
         ("action", "State", "both mean state"),
         (CLEAN[len(HEADER) :], "", "no rows"),
         (CLEAN, "", "no column state"),
@@ -229,8 +238,8 @@ def test_prism_intervals_rewards_and_initial_state(tmp_path):
         "2 [1,1] quit\n1 0 1 1 on\n2 0 2 1 on\n",
         "m.tra",
     )
-    with pytest.raises(InputError, match="rewards in a"):
-        read_model(path)
+    with pytest.raises(InputError, match="no rewards or costs"):
+        solve(read_model(path), 0.5)
     saved(tmp_path, '# Reward structure "r"\n3 1\n1 2\n', "m.srew")
     saved(tmp_path, "3 4 1\n0 1 2 0.7\n", "m.trew")
     saved(tmp_path, '0="init" 1="deadlock"\n0: 0\n', "m.lab")

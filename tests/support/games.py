@@ -66,7 +66,9 @@ def brute_force(model, objective, policy_picks, nature_picks, policy=None):
     """Each player picks with `np.min` or `np.max`, state by state."""
     starts, goal, found = model.pair_starts, len(model.states) - 2, []
     options = [range(starts[s], starts[s + 1]) for s in range(len(model.states))]
-    for pairs in itertools.product(*options) if policy is None else [np.flatnonzero(policy)]:
+    if policy is not None:  # under a discount, DRPMD may spread over actions that tie
+        options = [[own[policy[own].argmax()]] for own in options]
+    for pairs in itertools.product(*options):
         answers = [
             chain_value(*map(np.array, zip(*rows, strict=True)), objective, goal)
             for rows in itertools.product(*(_vertices(model, pair) for pair in pairs))

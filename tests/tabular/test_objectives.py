@@ -50,7 +50,7 @@ def check_against_brute_force(objective, seed, maximise, nature):
 @pytest.mark.parametrize("maximise", [False, True])
 @pytest.mark.parametrize("objective", ASKED)
 def test_values_bounds_and_policy_match_brute_force(objective, maximise, nature):
-    for seed in range(15):
+    for seed in range(40 if objective == "until" else 15):
         check_against_brute_force(objective, seed, maximise, nature)
 
 
@@ -224,6 +224,7 @@ def test_storm_agrees(tmp_path, formula):
         )
         rmdp_dist.write_model(model.directed(True).starting_at(0), path := tmp_path / "m.drn")
         theirs = stormpy.build_model_from_drn(str(path))
-        right = stormpy.model_checking(theirs, stormpy.parse_properties(formula)[0]).get_values()
+        result = stormpy.model_checking(theirs, stormpy.parse_properties(formula)[0])
+        right = [result.get_value(state) for state in range(30)]
         ours = rmdp_dist.solve(rmdp_dist.read_model(path), property=formula)
         assert ours.value_vector == pytest.approx(right, rel=1e-3, abs=1e-4)

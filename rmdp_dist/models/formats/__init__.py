@@ -14,6 +14,9 @@ FORMATS = Registry[Format](
     {
         "prism": "rmdp_dist.models.formats.prism:Prism",
         "drn": "rmdp_dist.models.formats.drn:Drn",
+        "cassandra": "rmdp_dist.models.formats.cassandra:Cassandra",
+        "npz": "rmdp_dist.models.formats.matrices:Npz",
+        "mat": "rmdp_dist.models.formats.matrices:Mat",
         "parquet": "rmdp_dist.models.formats.columnar:Parquet",
         "arrow": "rmdp_dist.models.formats.columnar:Arrow",
         "xlsx": "rmdp_dist.models.formats.workbook:Workbook",

@@ -31,7 +31,13 @@ class ModelFormat(Format):
     """Holds a model in a form of its own."""
 
     options: ClassVar[tuple[str, ...]] = ()  # the keys of `ReadOptions` that it uses
+    keeps: ClassVar[tuple[str, ...]] = ()  # the features in `converting` that it can write
+    by_pair = False  # whether a payoff cannot depend on the next state
 
     @abstractmethod
     def read_model(self, path: Path, options: ReadOptions) -> Model:
         """Return the checked model, or raise `InputError` with the place and the cause."""
+
+    @abstractmethod
+    def write_model(self, model: Model, path: Path) -> list[Path]:
+        """Write the model, and return the files."""

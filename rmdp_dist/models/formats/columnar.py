@@ -22,7 +22,7 @@ class _Columnar(TableFormat):
             zipped = not self.recognises(path, plain.read(8))
         try:
             with open_bytes(path) as stream:
-                data = pa.BufferReader(stream.read()) if zipped else pa.memory_map(str(path))
+                data = pa.BufferReader(stream.read()) if zipped else pa.OSFile(str(path))
             table = self._table(path, data)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{path}: the file is damaged ({error!s:.200})") from None
@@ -38,7 +38,7 @@ class Parquet(_Columnar):
 
         file = parquet.ParquetFile(data)
         limits.TRANSITIONS.check(file.metadata.num_rows, f"{path}: rows")
-        return file.read()
+        return pa.Table.from_batches(file.iter_batches(use_threads=False), file.schema_arrow)
 
 
 class Arrow(_Columnar):

@@ -1,11 +1,13 @@
 """Reading CSV and its relatives."""
 
+import contextlib
 import csv
 import re
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from rmdp_dist import limits
@@ -13,8 +15,9 @@ from rmdp_dist.errors import InputError
 from rmdp_dist.files.text import assume_code_page, detect_encoding, open_bytes
 from rmdp_dist.models.formats.base import TableFormat
 from rmdp_dist.models.header import HEADER_SEARCH, Columns, ReadOptions
-from rmdp_dist.models.sheet import Sheet
+from rmdp_dist.models.sheet import TEXT_COLUMNS, Sheet
 
+_HEAD = 1 << 18  # bytes
 _SEPARATORS = ",;\t|"
 _IGNORED = re.compile(r"[\s,;|\x1a\"]*|\s*#.*")
 
@@ -26,13 +29,50 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
+def _likeness(columns: Columns, cells: list[str]) -> tuple[bool, int]:
+    """A matrix's header may have no name that we know, but it has several cells."""
+    return len(cells) > 1, columns.matches(cells)
+
+
+class _NotPlainError(Exception):
+    """A number needs the whole table to be understood, so all must be kept as text."""
+
+
+def _compact(name: str, cells: pa.Array) -> pa.Array:
+    """Turn a batch's plain numbers into numbers, which take a fraction of their text's memory."""
+    try:
+        if name not in TEXT_COLUMNS:
+            return pc.cast(cells, pa.float64())
+        whole = pc.cast(cells, pa.int32())
+    except pa.ArrowInvalid:
+        if name not in TEXT_COLUMNS:
+            raise _NotPlainError from None
+        return cells
+    return whole if pc.cast(whole, pa.string()).equals(cells) else cells
+
+
+def _joined(chunks: list[pa.Array]) -> pa.ChunkedArray:
+    if len({chunk.type for chunk in chunks}) != 1:
+        return pa.chunked_array([pc.cast(chunk, pa.string()) for chunk in chunks], pa.string())
+    return pa.chunked_array(chunks)
+
+
 def _read(path: Path, head: bytes, encoding: str, columns: Columns, options: ReadOptions) -> Sheet:
+    if len(head) == _HEAD and options.decimal != ",":
+        with contextlib.suppress(_NotPlainError):
+            return _parsed(path, head, encoding, columns, options, compact=True)
+    return _parsed(path, head, encoding, columns, options, compact=False)
+
+
+def _parsed(
+    path: Path, head: bytes, encoding: str, columns: Columns, options: ReadOptions, compact: bool
+) -> Sheet:
     lines = re.split(r"\r\n|\r|\n", head.decode(encoding, "replace"), maxsplit=2 * HEADER_SEARCH)
     candidates = [
         (at, mark) for at in range(min(len(lines), HEADER_SEARCH)) for mark in _SEPARATORS
     ]
     at, separator = max(
-        candidates, key=lambda found: columns.matches(_split(lines[found[0]], found[1]))
+        candidates, key=lambda found: _likeness(columns, _split(lines[found[0]], found[1]))
     )
     header = _split(lines[at], separator)
     positions = columns.locate(header, str(path))
@@ -55,7 +95,7 @@ def _read(path: Path, head: bytes, encoding: str, columns: Columns, options: Rea
         return "error"
 
     wanted = {str(position): pa.string() for position in positions.values()}
-    batches, count = [], 0
+    chunks, count = {name: list[pa.Array]() for name in positions}, 0
     with open_bytes(path) as stream:
         try:
             for batch in arrow_csv.open_csv(
@@ -65,7 +105,7 @@ def _read(path: Path, head: bytes, encoding: str, columns: Columns, options: Rea
                     column_names=[str(k) for k in range(width)],
                     encoding=encoding,
                     use_threads=False,
-                    block_size=1 << 22,
+                    block_size=1 << 20,
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=separator,
@@ -75,7 +115,10 @@ def _read(path: Path, head: bytes, encoding: str, columns: Columns, options: Rea
                 ),
                 arrow_csv.ConvertOptions(column_types=wanted, include_columns=list(wanted)),
             ):
-                batches.append(batch)
+                for name, cells in zip(positions, batch.columns, strict=True):
+                    chunks[name].append(
+                        _compact(name, cells) if compact and separator != ";" else cells
+                    )
                 count += batch.num_rows
                 limits.TRANSITIONS.check(count, f"{path}: rows")
         except pa.ArrowInvalid:
@@ -86,8 +129,12 @@ def _read(path: Path, head: bytes, encoding: str, columns: Columns, options: Rea
                 f"{broken[0].actual_columns} fields where the header "
                 f"has {width}, in {broken[0].text!r:.80}"
             ) from None
-    numbers = np.delete(np.arange(count + len(skipped)), np.array(skipped, int) - at - 2) + at + 2
-    table = pa.Table.from_batches(batches, pa.schema(wanted)).rename_columns(list(positions))
+    numbers = (
+        np.delete(np.arange(count + len(skipped), dtype=np.int32), np.array(skipped, int) - at - 2)
+        + at
+        + 2
+    )
+    table = pa.table({name: _joined(own) for name, own in chunks.items()})
     return Sheet(
         table, str(path), numbers, "line", options.decimal, comma_possible=separator == ";"
     )
@@ -99,7 +146,7 @@ class Delimited(TableFormat):
 
     def read_sheet(self, path: Path, columns: Columns, options: ReadOptions) -> Sheet:
         with open_bytes(path) as stream:
-            head = stream.read(1 << 18)
+            head = stream.read(_HEAD)
         encoding = detect_encoding(head, options.encoding)
         try:
             try:

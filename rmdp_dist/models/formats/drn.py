@@ -1,18 +1,23 @@
 """Storm's ``.drn``: a header of ``@`` sections, then each state with its actions and their rows."""
 
+import itertools
 import re
 import warnings
 from pathlib import Path
 
 from rmdp_dist.errors import InputError, RmdpWarning, suggestion
+from rmdp_dist.files import write_text
 from rmdp_dist.files.text import read_text
 from rmdp_dist.models.formats.base import ModelFormat
 from rmdp_dist.models.formats.explicit import (
     Explicit,
     Line,
+    action_name,
     bounds_in,
     index_in,
     refuse_other_kinds,
+    written_labels,
+    written_lines,
 )
 from rmdp_dist.models.header import ReadOptions
 from rmdp_dist.tabular.model import Model
@@ -61,6 +66,8 @@ def _parts(text: str, chosen: int) -> tuple[list[str], float | None]:
 
 class Drn(ModelFormat):
     options = ("rewards",)
+    keeps = ("intervals", "labels", "even start")
+    by_pair = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
         return path.name.lower().endswith((".drn", ".drn.gz"))
@@ -119,3 +126,27 @@ class Drn(ModelFormat):
                     f"{path}: {count} follow where @{name} promises others; is it cut short?"
                 )
         return found.model()
+
+    def write_model(self, model: Model, path: Path) -> list[Path]:
+        marks: dict[int, list[str]] = {}
+        for name, states in written_labels(model).items():
+            for state in states:
+                marks.setdefault(state, []).append(name)
+        paid, payoffs = model.has_payoffs, (model.sign * model.expected_cost + 0.0).tolist()
+        lines = [
+            "@type: MDP",
+            f"@value_type: double{'' if model.lower is None else '-interval'}",
+            f"@parameters\n\n@reward_models\n{(model.payoff_name or 'payoff') * paid}",
+            f"@nr_states\n{len(model.states)}",
+            f"@nr_choices\n{model.pairs + len(model.terminal)}\n@model",
+        ]
+        for (state, choice), rows in itertools.groupby(written_lines(model), lambda x: x[:2]):
+            if not choice:
+                lines.append(" ".join([f"state {state}{' [0]' * paid}", *marks.get(state, [])]))
+            pair = model.pair_starts[state] + choice
+            payoff = payoffs[pair] if pair < model.pair_starts[state + 1] else 0.0
+            name = action_name(model, state, choice) or choice
+            lines.append(f"\taction {name}" + f" [{payoff!r}]" * paid)
+            lines += [f"\t\t{to} : {share.replace(',', ', ')}" for _, _, to, share, _ in rows]
+        write_text(path, "\n".join(lines) + "\n")
+        return [path]

@@ -169,3 +169,18 @@ def written_lines(model: Model) -> Iterator[tuple[int, int, int, str, float]]:
         for choice, pair in enumerate(pairs):
             for e in range(model.entry_starts[pair], model.entry_starts[pair + 1]):
                 yield state, choice, int(model.next_state[e]), shares[e], payoffs[e]
+
+
+def written_labels(model: Model) -> dict[str, list[int]]:
+    """The start becomes the label init, and terminal states the label terminal."""
+    labels = {"init": np.flatnonzero(model.start), "deadlock": np.zeros(0, int)}
+    labels |= {"terminal": model.terminal} if len(model.terminal) else {}
+    labels |= {re.sub(r"\W", "_", name): x for name, x in model.labels.items() if name != "init"}
+    return {name: states.tolist() for name, states in labels.items()}
+
+
+def action_name(model: Model, state: int, choice: int) -> str:
+    if model.pair_starts[state] == model.pair_starts[state + 1]:
+        return "stay" if isinstance(model.actions[0], str) else ""
+    name = str(model.actions[model.pair_action[model.pair_starts[state] + choice]])
+    return name if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) else ""

@@ -13,14 +13,18 @@ from pathlib import Path
 
 from rmdp_dist import limits
 from rmdp_dist.errors import InputError, RmdpWarning
+from rmdp_dist.files import write_text
 from rmdp_dist.files.text import read_text
 from rmdp_dist.models.formats.base import ModelFormat
 from rmdp_dist.models.formats.explicit import (
     Explicit,
     Line,
+    action_name,
     bounds_in,
     index_in,
     refuse_other_kinds,
+    written_labels,
+    written_lines,
 )
 from rmdp_dist.models.header import ReadOptions
 from rmdp_dist.tabular.model import Model
@@ -149,6 +153,7 @@ def _reward_files(path: Path, chosen: str | None) -> dict[str, Path]:
 
 class Prism(ModelFormat):
     options = ("rewards",)
+    keeps = ("intervals", "labels", "even start")
 
     def recognises(self, path: Path, head: bytes) -> bool:
         return path.name.lower().endswith((".tra", ".tra.gz"))
@@ -182,3 +187,44 @@ class Prism(ModelFormat):
             bool(rewarded),
             name[1] if name else None,
         ).model()
+
+    def write_model(self, model: Model, path: Path) -> list[Path]:
+        lines, labels = list(written_lines(model)), written_labels(model)
+        sizes, paid = (
+            f"{len(model.states)} {model.pairs + len(model.terminal)}",
+            [x for x in lines if x[4]],
+        )
+        marks: dict[int, list[str]] = {}
+        for index, states in enumerate(labels.values()):
+            for state in states:
+                marks.setdefault(state, []).append(str(index))
+        texts = {
+            "tra": [
+                f"# Transitions ({'MDP' if model.lower is None else 'IMDP'})",
+                f"{sizes} {len(lines)}",
+                *(
+                    f"{s} {k} {to} {share} {action_name(model, s, k)}".rstrip()
+                    for s, k, to, share, _ in lines
+                ),
+            ],
+            "lab": [
+                " ".join(f'{index}="{name}"' for index, name in enumerate(labels)),
+                *(f"{state}: {' '.join(own)}" for state, own in sorted(marks.items())),
+            ],
+        }
+        if model.has_payoffs:
+            texts["trew"] = [
+                f"{sizes} {len(paid)}",
+                *(f"{s} {k} {to} {x!r}" for s, k, to, _, x in paid),
+            ]
+        files = {
+            path if kind == "tra" else path.with_suffix(f".{kind}"): x for kind, x in texts.items()
+        }
+        for other in self.companions(path):
+            if other not in files or not path.exists():
+                raise InputError(
+                    f"{other} is there already, and would be read or replaced with {path.name}"
+                )
+        for file, text in files.items():
+            write_text(file, "\n".join(text) + "\n")
+        return list(files)

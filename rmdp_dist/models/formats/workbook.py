@@ -12,7 +12,7 @@ import pyarrow as pa
 from rmdp_dist import limits
 from rmdp_dist.errors import InputError, suggestion
 from rmdp_dist.models.formats.base import TableFormat
-from rmdp_dist.models.header import HEADER_SEARCH, Columns, ReadOptions
+from rmdp_dist.models.header import COMPLETE, HEADER_SEARCH, Columns, ReadOptions
 from rmdp_dist.models.sheet import Sheet
 
 if TYPE_CHECKING:
@@ -48,9 +48,7 @@ def _read(
         page.reset_dimensions()  # some programs record a wrong size
         top = enumerate(itertools.islice(page.iter_rows(values_only=True), HEADER_SEARCH))
         headers[title] = max(top, key=lambda row: columns.matches(row[1]), default=(0, ()))
-    complete = [
-        title for title in pages if columns.matches(headers[title][1]) == len(columns.required)
-    ]
+    complete = [title for title in pages if columns.matches(headers[title][1]) >= COMPLETE]
     if len(complete) > 1:
         raise InputError(
             f"{path}: the sheets {', '.join(map(repr, complete))} all hold a table; give --sheet"

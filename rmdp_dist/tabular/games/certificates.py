@@ -200,4 +200,4 @@ def certify(
     below, above = (terms, terms) if stops is None else (replace(terms, guess=x) for x in stops)
     upper = yield from highest(game, Sides(0, int(nature > 0)), found.play, above, high)
     lower = yield from highest(game, Sides(-policy, int(nature < 0)), found.committed, -below, low)
-    return np.maximum(-lower, terms.least), upper
+    return -lower, upper

@@ -95,6 +95,8 @@ def refined(
     merged = play._replace(targets=heads[play.targets].astype(play.targets.dtype))
     for attempt in range(rounds):
         changes, sizes = game.residuals(merged, costs, discount, values)
+        if not (np.isfinite(sizes).all() and found.pivots.all()):
+            return values * np.nan, False
         changes, noise = changes / found.pivots, 2 * EPSILON * sizes / found.pivots + floor
         if not (loud := np.abs(changes) > noise).any():
             return values, bool(np.isfinite(values).all())

@@ -80,8 +80,8 @@ class Regions:
             game.first_play(), sides.nature * region - _FIRST * (sides.nature > 0) * lost
         )
         good, bad = region[play.targets] | paying, lost[play.targets] | forbidden
-        z, policy = good - _FIRST * bad if sides.nature > 0 else -1.0 * good, play.policy
-        z = np.asarray(z, float)
+        z: Floats = np.asarray(good - _FIRST * bad if sides.nature > 0 else -1.0 * good, float)
+        policy = play.policy
         if sides.policy:
             policy = safe / np.maximum(model.state_sums(safe.astype(float)), 1)[model.pair_state]
         if not game.coupled or sides.policy == sides.nature:

@@ -1,5 +1,6 @@
 """From the options that say what is asked to a model, an objective and nature's side."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from rmdp_dist.arrays import Flags
-from rmdp_dist.errors import InputError, suggestion
+from rmdp_dist.errors import InputError, RmdpWarning, suggestion
 from rmdp_dist.settings import Count, Settings
 from rmdp_dist.tabular.model import Label, Model
 from rmdp_dist.tabular.objectives import OBJECTIVES, Objective
@@ -121,14 +122,19 @@ def _from_options(model: Model, query: Query) -> Property:
 
 def pose(model: Model, query: Query) -> Question:
     """Check the options against the model and against one another."""
+    if model.discount is not None and query.property is None:
+        if query.discount is None and query.objective in (None, "discounted"):
+            query = query.model_copy(update={"discount": model.discount})
+        elif (query.discount if query.discount is not None else 1) != model.discount:
+            warnings.warn(
+                f"the file's discount of {model.discount:g} is not used", RmdpWarning, stacklevel=2
+            )
     asked = (_from_options if query.property is None else _from_property)(model, query)
     kind, ends = asked.objective, np.where(np.diff(model.pair_starts), np.nan, 0.0)
     if kind == "reach" or asked.counted is not None:
-        paid = (
-            np.zeros(model.pairs)
-            if asked.counted is None
-            else -1.0 * asked.counted[model.pair_state]
-        )
+        paid = np.zeros(model.pairs)
+        if asked.counted is not None:
+            paid -= asked.counted[model.pair_state]
         model = replace(model, cost=model.by_entry(paid), unlisted_cost=paid, maximise=True)
     elif not model.has_payoffs:
         raise InputError("the model has no rewards or costs, so only the objective reach applies")

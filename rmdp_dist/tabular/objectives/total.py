@@ -50,7 +50,10 @@ class Total(Objective):
         if self.must_end:
             directions.remove(direction := self._direction(game))
             arrives, against = regions.certain(-_seeking(game, direction), ended, ended & False)
-            ends[~arrives], policy = direction * np.inf, regions.overlaid(policy, against, ~arrives)
+            ends[~arrives], policy = (
+                direction * np.inf,
+                regions.overlaid(policy, against, ~arrives & (direction < 0)),
+            )
         for direction in (x for x in directions if (x * costs > 0).any()):
             sides, other, endless = _seeking(game, direction), np.isinf(ends), ended & False
             while True:
