@@ -39,7 +39,7 @@ def _storm(model: Model, goal: int) -> tuple[float, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         labelled = replace(model, labels={"goal": np.array([goal])}, has_payoffs=False)
         write_model(labelled.starting_at(0), path := Path(folder, "m.drn"), force=True)
-        peer = stormpy.build_model_from_drn(str(path))
+        peer = stormpy.build_model_from_drn[stormpy.Interval](str(path))
     settings = stormpy.Environment()
     solver = settings.solver().min_max()
     solver.method, solver.precision = (

@@ -11,7 +11,8 @@ import numpy as np
 from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.compiled import inline, jit
 
-_WORK, _FILL, _FREE = 40, 8, 400_000  # for each entry of the chain; and work that is always allowed
+_WORK, _FILL = 40, 8  # allowed for each entry of the chain
+_SMALL = 100  # states, which are eliminated however they fill in
 
 
 class Chain(NamedTuple):
@@ -61,7 +62,8 @@ def eliminate(chain: Chain, leaks: Floats, order: Ints, x: Floats) -> bool:
     rank, marked = np.empty(size, np.int64), np.full(size, -1)
     for k in range(size):
         rank[order[k]] = k
-    room = _FILL * entries + _FREE // 16
+    free = size**3 * (size <= _SMALL)
+    room = _FILL * entries + 2 * free // size
     firsts, columns, shares = np.zeros(size + 1, np.int64), np.empty(room, np.int32), np.empty(room)
     row, costs, lost, waiting = (
         np.empty(size),
@@ -76,7 +78,7 @@ def eliminate(chain: Chain, leaks: Floats, order: Ints, x: Floats) -> bool:
         first, last = np.int64(chain.starts[state]), np.int64(chain.ends[state])
         while True:
             work += last - first + count // 8 + 1
-            if used + last - first > room or work > _FREE + _WORK * entries * (k / size + 0.02):
+            if used + last - first > room or work > free + _WORK * entries * (k / size + 0.02):
                 return False
             for e in range(first, last):
                 j = rank[chain.columns[e]] if earlier < 0 else np.int64(columns[e])
