@@ -36,6 +36,26 @@ def _mdpsolver(model: Model, costs: np.ndarray) -> tuple[float, Any]:
     return min(results, key=lambda result: result[0])
 
 
+def checked_by_storm(peer: Any, formula: str, states: int) -> tuple[float, np.ndarray]:
+    """Time robust value iteration. Its precision bounds a step, so 1e-9 gives about our 1e-6."""
+    settings = stormpy.Environment()
+    solver = settings.solver().min_max()
+    solver.method, solver.precision = (
+        environments.MinMaxMethod.VALUE_ITERATION,
+        stormpy.Rational(1e-9),
+    )
+    check = partial(
+        stormpy.model_checking,
+        peer,
+        stormpy.parse_properties(formula)[0],
+        environment=settings,
+        uncertainty_resolution_mode=stormpy.UncertaintyResolutionMode.ROBUST,
+    )
+    seconds, result = fastest(check, 2, warm=False)
+    chances = np.array([result.get_value(state) for state in range(states)])
+    return seconds, chances
+
+
 def _storm(model: Model, costs: np.ndarray) -> tuple[float, Any]:
     """The discount is a move to one of two sinks, and a cost is the chance of the first."""
     assert model.lower is not None and model.upper is not None
@@ -60,21 +80,7 @@ def _storm(model: Model, costs: np.ndarray) -> tuple[float, Any]:
     peer = models.SparseMdp[Interval](
         models.SparseModelComponents[Interval](builder.build(), labels)
     )
-    settings = stormpy.Environment()
-    solver = settings.solver().min_max()
-    solver.method, solver.precision = (
-        environments.MinMaxMethod.VALUE_ITERATION,
-        stormpy.Rational(1e-9),
-    )
-    check = partial(
-        stormpy.model_checking,
-        peer,
-        stormpy.parse_properties('Pmin=? [F "paid"]')[0],
-        environment=settings,
-        uncertainty_resolution_mode=stormpy.UncertaintyResolutionMode.ROBUST,
-    )
-    seconds, result = fastest(check, 2, warm=False)
-    chances = np.array([result.get_value(state) for state in range(_STATES)])
+    seconds, chances = checked_by_storm(peer, 'Pmin=? [F "paid"]', _STATES)
     return seconds, chances * _TOP_COST / (1 - _DISCOUNT)
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import stormpy
 from quantecon.markov import DiscreteDP
-from stormpy import environments
 
 from benchmarks.measuring import fastest, require_close, row
+from benchmarks.peers import checked_by_storm
 from rmdp_dist import Model, garnet, solve, write_model
 from tests.support.structured import buffer, ladder, matrix_of, policy_iteration, stages, warehouse
 
@@ -40,21 +40,7 @@ def _storm(model: Model, goal: int) -> tuple[float, np.ndarray]:
         labelled = replace(model, labels={"goal": np.array([goal])}, has_payoffs=False)
         write_model(labelled.starting_at(0), path := Path(folder, "m.drn"), force=True)
         peer = stormpy.build_model_from_drn[stormpy.Interval](str(path))
-    settings = stormpy.Environment()
-    solver = settings.solver().min_max()
-    solver.method, solver.precision = (
-        environments.MinMaxMethod.VALUE_ITERATION,
-        stormpy.Rational(1e-9),
-    )
-    check = partial(
-        stormpy.model_checking,
-        peer,
-        stormpy.parse_properties('Pmax=? [F "goal"]')[0],
-        environment=settings,
-        uncertainty_resolution_mode=stormpy.UncertaintyResolutionMode.ROBUST,
-    )
-    seconds, result = fastest(check, 1, warm=False)
-    return seconds, np.array([result.get_value(state) for state in range(len(model.states))])
+    return checked_by_storm(peer, 'Pmax=? [F "goal"]', len(model.states))
 
 
 def measure() -> Iterator[str]:

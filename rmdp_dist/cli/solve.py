@@ -46,7 +46,7 @@ class _Solved(Result):
     policy: dict[object, dict[object, float]]
     nominal_policy: Values
     stopped: bool
-    gap: float
+    widest: float
     quantity: str
     evaluated: bool
     files: list[str]
@@ -81,7 +81,7 @@ def _describe(solution: "Solution", evaluated: bool, out: Path | None) -> _Solve
         described["policy_by_step"] = solution.policy_by_step
     if evidence := evidence_for(solution):
         described.update(evidence)
-    return _Solved(described, stopped=solution.stopped, gap=solution.gap)
+    return _Solved(described, stopped=solution.stopped, widest=solution.widest)
 
 
 def _show(result: _Solved) -> int:
@@ -148,7 +148,7 @@ def _show(result: _Solved) -> int:
             advice = "Rounding error keeps them so; raise --tol."
         if result.stopped:
             advice = "It was cut short."
-        print(f"Not converged: the bounds are up to {result.gap:.3g} apart. {advice}")
+        print(f"Not converged: the bounds are up to {result.widest:.3g} apart. {advice}")
     return 0 if result.converged else NOT_CONVERGED
 
 
@@ -191,7 +191,7 @@ def command(
     ] = None,
     method: Annotated[str, typer.Option(help="auto, drpmd, rvi or ppi.")] = "auto",
     tol: Annotated[
-        float | None, typer.Option(help="The bounds' width; 5e-7 of a typical payoff by default.")
+        float | None, typer.Option(help="The bounds' width; 2e-8 of a typical payoff by default.")
     ] = None,
     time_limit: Annotated[
         float | None, typer.Option(help="Return the bounds so far after these seconds.")

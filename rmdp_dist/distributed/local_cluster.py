@@ -40,5 +40,7 @@ def local_cluster(
             with environment(daemons | (variables or {})):
                 for index, count in enumerate(cpus):
                     own = {"temp_dir": f"{scratch.name}/{index}"} if index else head
+                    # Ray's fixed port for job agents may belong to another Ray on this machine.
+                    own = {**own, "dashboard_agent_listen_port": 0}
                     cluster.add_node(num_cpus=count, object_store_memory=2**28, **own)
             yield cluster

@@ -41,7 +41,7 @@ _USUAL = {
     "step": "t timestep stepid stepindex",
     "count": "n freq frequency visits occurrences",
 }
-WIDE = "to "  # starts the name of a matrix's column, before its state
+WIDE = "probability of "  # starts the name of a matrix's column, before its state
 
 
 def _letters(cell: object) -> str:

@@ -66,7 +66,13 @@ def _lengthened(sheet: Sheet) -> Sheet:
     """Turn a matrix into rows. A column that names no state is one only if the sums need it."""
     names = [name for name in sheet.table.column_names if name.startswith(WIDE)]
     states = {str(label) for label in sheet.labels("state")[0]}
-    known = [name for name in names if label_text(name.removeprefix(WIDE)) in states]
+    typed = {name: label_text(name.removeprefix(WIDE)) for name in names}
+    by_case = {state.casefold(): state for state in states - set(typed.values())}
+    meant = {
+        name: text if text in states else by_case.get(text.casefold(), text)
+        for name, text in typed.items()
+    }
+    known = [name for name in names if meant[name] in states]
     if not known:
         raise InputError(
             f"{sheet.source}: no column next_state, nor one for each state; --column ROLE=NAME "
@@ -75,6 +81,13 @@ def _lengthened(sheet: Sheet) -> Sheet:
     shares = {name: sheet.numbers(name, blank=0.0) for name in known}
     if np.abs(np.sum(list(shares.values()), axis=0) - 1).max() > 1e-3:
         shares = {name: sheet.numbers(name, blank=0.0) for name in names}
+        if len(known) < len(names) and (unreached := sorted(states - set(meant.values()))):
+            terminal = next(name for name in names if name not in known).removeprefix(WIDE)
+            message = (
+                f"{sheet.source}: the column {terminal!r} has no row, so it is terminal, "
+                f"while the row {unreached[0]!r} has no column; are they one state?"
+            )
+            warnings.warn(message, RmdpWarning, stacklevel=2)
     elif others := [name.removeprefix(WIDE) for name in names if name not in known]:
         warn_unused(sheet.source, others)
     matrix = np.column_stack(list(shares.values()))
@@ -83,7 +96,7 @@ def _lengthened(sheet: Sheet) -> Sheet:
         "the probabilities sum to 0, not 1",
     )
     rows, columns = np.nonzero(matrix)
-    following = pa.array([name.removeprefix(WIDE) for name in shares]).take(columns)
+    following = pa.array([meant[name] for name in shares]).take(columns)
     table = sheet.table.drop_columns(names).take(rows).append_column("next_state", following)
     return replace(
         sheet,

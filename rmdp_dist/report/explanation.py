@@ -150,7 +150,9 @@ def explain(solution: Solution, path: str | os.PathLike[str], title: str = "the 
     steps = [_first_step(solution, question, x, later) for x in policies] if stepwise else []
     with np.errstate(invalid="ignore"):
         stakes = np.nan_to_num(np.abs(solution.value_vector - other.value_vector))
-    differing = differing[stakes[differing] > 2 * (solution.gap + other.gap)]  # the others are ties
+    differing = differing[
+        stakes[differing] > 2 * (solution.widest + other.widest)
+    ]  # the others are ties
     seen = (
         None
         if model.counts is None

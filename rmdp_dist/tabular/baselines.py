@@ -70,9 +70,9 @@ def quickest(nature: TMA, schedule: Tolerance, state: SolverState) -> Iterator[N
     """Iterate values while that narrows the bounds quickly, and then evaluate policies."""
     ambiguity, model = nature.ambiguity, nature.model
     while math.isinf(state.tolerance) and ambiguity.leaves_choice and not model.structure.deep:
-        before = state.gap(model)
+        before = state.widest
         _greedy_update(ambiguity, state)
-        if state.iteration > 3 and state.gap(model) > _QUICKLY * before:
-            state.tolerance = state.gap(model)
+        if state.iteration > 3 and state.widest > _QUICKLY * before:
+            state.tolerance = state.widest
         yield
     yield from partial_policy_iteration(nature, schedule, state)

@@ -53,6 +53,11 @@ class SolverState(ArrayState):
         return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
     def gap(self, model: Model) -> float:
+        lower, upper = self.bounds(model)
+        return upper - lower
+
+    @property
+    def widest(self) -> float:
         """The widest bounds of any state. Equal infinite bounds have no width."""
         return float(widths(self.lower, self.upper).max())
 
@@ -66,7 +71,7 @@ class SolverState(ArrayState):
         score: float | None = None,
     ) -> None:
         """Close an iteration. The policy of least ``score``, by default its mean bound, is kept."""
-        before = self.gap(model)
+        before = self.widest
         lower[model.terminal] = upper[model.terminal] = 0.0
         self.lower = np.maximum(self.lower, lower)
         score = float(upper.mean()) if score is None else score
@@ -74,5 +79,5 @@ class SolverState(ArrayState):
             self.best_policy, self.upper, self.best_score = policy, upper, score
         self.change, self.objective = abs(objective - self.objective), objective
         self.iteration += 1
-        if self.gap(model) < before:
+        if self.widest < before:
             self.improved_at = self.iteration

@@ -11,7 +11,7 @@ from rmdp_dist.tabular.certificate import SolverState, widths
 from rmdp_dist.tabular.model import Model
 from rmdp_dist.tabular.settings import TabularMethod
 
-_OF_A_PAYOFF = 5e-7
+_OF_A_PAYOFF = 2e-8
 
 
 def tolerance_for(model: Model, tol: float | None) -> float:

@@ -27,7 +27,7 @@ class TabularMethod(Settings):
     tol: Positive | None = Field(
         None,
         description="The bounds' width at every state that counts as converged, or the threshold "
-        "of `change`. By default it is 5e-7 of a typical payoff.",
+        "of `change`. By default it is 2e-8 of a typical payoff.",
     )
     stop: Literal["gap", "change", "iterations"] = Field(
         "gap", description="The bounds' width; the change in J, as in the paper; or never early."

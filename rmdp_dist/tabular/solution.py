@@ -18,7 +18,7 @@ from rmdp_dist.tabular.game_solver import GameSolver, method_for
 from rmdp_dist.tabular.games.game import Play
 from rmdp_dist.tabular.method import tolerance_for, within
 from rmdp_dist.tabular.model import Label, Model
-from rmdp_dist.tabular.objectives.query import Question
+from rmdp_dist.tabular.objectives.query import Query, Question, pose
 from rmdp_dist.tabular.sets import AmbiguitySet
 from rmdp_dist.tabular.settings import TabularMethod
 from rmdp_dist.tabular.solver import Solver
@@ -75,8 +75,30 @@ class Solution:
     answer: Play | None = field(default=None, repr=False)  # nature's, where a solver found it
     stopped: bool = False
     """Whether an interrupt or the time limit cut the work short."""
-    gap: float = 0.0
+    widest: float = 0.0
     """The widest bounds of any state."""
+
+    @classmethod
+    def from_costs(
+        cls,
+        ambiguity: AmbiguitySet,
+        policy: Floats,
+        lower: Floats,
+        upper: Floats,
+        converged: bool,
+        iterations: int,
+        seconds: float,
+        stalled: bool = False,
+        *,
+        tol: float | None = None,
+    ) -> "Solution":
+        """Describe bounds on each state's discounted worst case."""
+        model = ambiguity.model
+        question = pose(replace(model, discount=None), Query(discount=ambiguity.discount))
+        low, high = sorted(model.sign * float(model.start @ x) + 0.0 for x in (lower, upper))
+        values, widest = model.sign * (lower + upper) / 2 + 0.0, float((upper - lower).max())
+        figures = (low + high) / 2, low, high, converged, iterations, seconds
+        return cls(*figures, values, policy, ambiguity, stalled, tol, question, widest=widest)
 
     @classmethod
     def of(
@@ -99,7 +121,7 @@ class Solution:
             question,
             getattr(solver, "answer", None),
             stopped,
-            state.gap(model),
+            state.widest,
         )
 
     @cached_property
@@ -237,11 +259,8 @@ def evaluate_in(
         lower[model.terminal] = upper[model.terminal] = 0.0
         converged = within(model, lower, upper, tol, question.objective.share)
         if converged or not ambiguity.lists_kernels:
-            low, high = sorted(model.sign * float(model.start @ x) + 0.0 for x in (lower, upper))
-            values, seconds = model.sign * (lower + upper) / 2 + 0.0, time.perf_counter() - began
-            figures = (low + high) / 2, low, high, converged, response.steps, seconds
-            gap = float((upper - lower).max())
-            return Solution(*figures, values, policy, ambiguity, False, tol, question, gap=gap)
+            work = response.steps, time.perf_counter() - began
+            return Solution.from_costs(ambiguity, policy, lower, upper, converged, *work, tol=tol)
     solver = GameSolver(question, ambiguity, TabularMethod(tol=tol), policy)
     solver.run()
     return Solution.of(question, solver, time.perf_counter() - began)

@@ -113,7 +113,7 @@ class Solver(Method):
         state = self.state
         if self.method.stop != "gap" or state.iteration - state.improved_at < 10 or self.converged:
             return False
-        return state.gap(self.model) < 1e3 * self.objective.rounding_error(state.upper)
+        return state.widest < 1e3 * self.objective.rounding_error(state.upper)
 
     @property
     def most_iterations(self) -> int:

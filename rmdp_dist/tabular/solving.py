@@ -48,7 +48,7 @@ def _run(solver: Method, time_limit: float | None, progress: bool) -> bool:
                 _QUIET_SECONDS, (shown - began) / 5
             ):
                 shown, state = now, solver.state
-                gap = state.gap(solver.model)
+                gap = state.widest
                 print(
                     f"{now - began:.0f} s, iteration {state.iteration}: bounds {gap:.3g} apart",
                     file=sys.stderr,

@@ -72,12 +72,12 @@ class TMA:
             yield Response(kernel, values, self.objective.upper_bound(values, updated), t + 1)
 
     def respond(self, state: SolverState, tolerance: float) -> Response:
-        """Find a kernel whose values are within ``tolerance`` of the worst, from the state's
+        """Find a kernel whose J is within ``tolerance`` of the worst, from the state's
         last."""
         # The linear solve may use a quarter of the tolerance, on either side of J.
         accuracy, best, stalled = self.objective.residual_for(tolerance) / 4, math.inf, 0
         for response in self.iterates(state.policy, state.nature, state.values, accuracy):
-            shortfall = float((response.upper - response.values).max())
+            shortfall = float(self.model.start @ (response.upper - response.values))
             best, stalled = min(best, shortfall), 0 if shortfall < best else stalled + 1
             noise = self.objective.rounding_error(response.values)
             if shortfall <= max(0.75 * tolerance, 4 * noise) or (

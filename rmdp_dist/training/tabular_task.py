@@ -80,7 +80,7 @@ class TabularTask(Task):
         if not self.solver.certified:  # only the optimistic side is a bound
             return {"upper": -lower} if self.model.maximise else {"lower": lower}
         low, high = sorted((self.model.sign * lower, self.model.sign * upper))
-        return {"lower": low, "upper": high, "gap": self.state.gap(self.model)}
+        return {"lower": low, "upper": high, "gap": upper - lower}
 
     def iterations(self) -> Iterator[tuple[Row, Arrays | None]]:
         for _ in self.solver.iterate():

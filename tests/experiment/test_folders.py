@@ -159,7 +159,12 @@ def test_a_model_file_is_kept_with_its_experiment(tmp_path):
     )
     result = rmdp_dist.run(tmp_path / "spec.yaml", HERE, tmp_path / "out")
     found = rmdp_dist.solve(
-        rmdp_dist.read_model(tmp_path / "machine.csv"), 0.95, rect="s", radius=0.2, start="good"
+        rmdp_dist.read_model(tmp_path / "machine.csv"),
+        0.95,
+        rect="s",
+        radius=0.2,
+        method="drpmd",
+        start="good",
     )
     unfinished(result)
     (tmp_path / "machine.csv").unlink()

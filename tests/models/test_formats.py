@@ -131,8 +131,9 @@ state 1 [0, 0] "goal"
 PRISM = "# Transitions (MDP)\n3 2 3\n0 0 1 1/2 a\n0 0 2 0.5 a\n1 0 1 1 b\n"
 
 
-def test_cassandras_later_entries_override_and_its_discount_is_used(tmp_path):
-    (path := tmp_path / "m.mdp").write_text(CASSANDRA)
+@pytest.mark.parametrize("newline", ["\n", "\r"])
+def test_cassandras_later_entries_override_and_its_discount_is_used(tmp_path, newline):
+    (path := tmp_path / "m.mdp").write_text(CASSANDRA, newline=newline)
     found = solve(read_model(path))
     # It waits when dry and pumps when wet: d = (3 d + w) / 8, w = 1 + (d + w) / 4.
     assert (

@@ -112,7 +112,7 @@ def test_a_slip_is_pointed_out_without_crying_wolf(table, usual, odd, slip):
             ],
             {"a": 4, "(end)": 0},
         ),
-        ([",a,b,dead,cost", "a,0.5,0.5,,3", "b,,,1,4"], {"a": 16 / 3, "b": 4, "dead": 0}),
+        ([",A,B,dead,COST", "a,0.5,0.5,,3", "b,,,1,4"], {"a": 16 / 3, "b": 4, "dead": 0}),
         (["state,action,1,2,reward", "1,go,0,1,1", "1,stay,1,0,0", "2,go,0,1,2"], {1: 3, 2: 4}),
     ],
     ids=["any state", "the same state", "forbidden", "chain", "done", "matrix", "matrix by action"],
@@ -235,3 +235,8 @@ def test_from_a_log_to_a_page_in_two_commands(table, tmp_path):
 def test_a_flag_that_is_neither_true_nor_false_is_refused(table):
     with pytest.raises(InputError, match=r"line 3.*'maybe' is neither"):
         estimate(table("s,a,sp,r,done", "0,go,0,1,0", "0,go,0,1,maybe"))
+
+
+def test_a_matrix_whose_row_and_column_are_spelled_apart_is_pointed_out(table):
+    with pytest.warns(RmdpWarning, match="'ill' has no row.*'sick' has no column"):
+        read_model(table("state,well,ill,reward", "well,0.5,0.5,1", "sick,1,0,0"))

@@ -65,14 +65,15 @@ def test_bounds_enclose_the_optimum_wherever_a_method_stops(name, rect):
         assert exact.converged
         for method in METHODS:
             for iterations in (1, 2, 4, None):
-                found = solve(*problem, method, iterations=iterations)
+                found = solve(*problem, method, 1e-6, iterations=iterations)
                 own = evaluate_policy(problem[0], found.policy, *problem[1:], tol=1e-10)
                 assert (
                     found.lower <= exact.upper
                     and exact.lower <= own.upper
                     and own.lower <= found.upper
                 )
-                assert found.converged == (found.upper - found.lower <= 1e-6)
+                assert found.converged == (found.widest <= 1e-6)
+                assert found.upper - found.lower <= found.widest + 1e-12
             assert found.converged and found.iterations < (300 if method == "rvi" else 40)
 
 

@@ -194,7 +194,7 @@ class Cassandra(ModelFormat):
         return path.name.lower().removesuffix(".gz").endswith((".mdp", ".pomdp"))
 
     def read_model(self, path: Path, options: ReadOptions) -> Model:
-        reader, text, place = _Reader(), read_text(path), str(path)
+        reader, text, place = _Reader(), "\n".join(read_text(path).splitlines()), str(path)
         if re.search(r"^[ \t]*(observations|O)[ \t]*:", text, re.MULTILINE):
             refuse_other_kinds(path, "pomdp")
         try:

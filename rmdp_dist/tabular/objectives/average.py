@@ -3,7 +3,7 @@
 For any h, the costs add up as the residuals  r = c + P h - h  do. So the average is at most the
 highest r that play can be steered to, which is a stopping problem for `certificates`. Repeating
 
-    h <- the value under a discount, with (1 - discount) h added to the costs
+    h <- the value under a discount, with (1 - discount) h(s') added to the costs
 
 makes the residuals meet the average, however periodic the model is.
 """
@@ -34,9 +34,9 @@ class Average(Objective):
 
     def attempts(self, game: Game, tol: float) -> Iterator[Found | None]:
         model, (policy, nature), found = game.model, game.sides, None
-        h, sizes = np.zeros(len(self.ends)), np.diff(model.state_starts)
+        h = np.zeros(len(self.ends))
         for leak in _LEAKS:
-            costs = model.cost + leak * np.repeat(h, sizes)
+            costs = model.cost + leak * h[game.aimed(game.first_play(), nature * h).targets]
             found = yield from improve(game, costs, 1 - leak, self.ends, 1e-4 * tol, found)
             h = found.values
             high = _highest_residuals(game, Sides(0, int(nature > 0)), found.play, model.cost, h)
