@@ -21,7 +21,9 @@ def _peak_megabytes() -> float:
 
 
 def _solving(states: int, rect: str) -> tuple[float, float, float]:
-    work = partial(solve, discount=0.95, set="l1", rect=rect, radius=0.45, threads=1)
+    work = partial(
+        solve, discount=0.95, set="l1", rect=rect, radius=0.45, method="drpmd", tol=1e-6, threads=1
+    )
     work(garnet(20, 10, 10))
     before = _peak_megabytes()
     model = garnet(states, 10, 10)
@@ -46,8 +48,12 @@ def _apart(work: Callable[..., Any], *arguments: Any) -> Any:
 def measure() -> Iterator[str]:
     for rect in ("sa", "s"):
         small, large = (_apart(_solving, states, rect) for states in (10_000, 100_000))
-        yield row(f"ten times the states, {rect}: time", large[0] / small[0], "times", most=15)
-        yield row(f"ten times the states, {rect}: memory", large[1] / small[1], "times", most=11)
+        yield row(
+            f"ten times the states, DRPMD, {rect}: time", large[0] / small[0], "times", most=15
+        )
+        yield row(
+            f"ten times the states, DRPMD, {rect}: memory", large[1] / small[1], "times", most=11
+        )
         yield row(f"Garnet(100000, 10, 10), {rect}: the whole process", large[2], "MB", most=2000)
     with tempfile.TemporaryDirectory() as folder:
         for kind, write in (("csv", csv.write_csv), ("parquet", parquet.write_table)):
