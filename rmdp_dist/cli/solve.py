@@ -68,15 +68,9 @@ def _describe(solution: "Solution", evaluated: bool, out: Path | None) -> _Solve
 
     files = [str(path) for path in write_solution(solution, out)] if out else []
     assert solution.question is not None
-    word = (
-        "probability"
-        if solution.question.kind == "reach"
-        else "reward"
-        if solution.maximise
-        else "cost"
+    described = _Solved(
+        solution, files=files, evaluated=evaluated, quantity=solution.question.quantity
     )
-    quantity = f"{'best' if solution.question.helps else 'worst'}-case {word}"
-    described = _Solved(solution, files=files, evaluated=evaluated, quantity=quantity)
     if solution.policy_vector.ndim == 2:
         described["policy_by_step"] = solution.policy_by_step
     if evidence := evidence_for(solution):

@@ -160,18 +160,14 @@ def explain(solution: Solution, path: str | os.PathLike[str], title: str = "the 
     )
     effects = np.abs(steps[0].answered - steps[0].planned) * live if steps else np.zeros(0)
     hardest = np.argsort(-effects, kind="stable")[:_MOST_ROWS]
-    word = "probability" if question.kind == "reach" else "reward" if model.maximise else "cost"
-    quantity, curve = (
-        f"{'best' if question.helps else 'worst'}-case {word}",
-        _curve(solution, question),
-    )
+    curve = _curve(solution, question)
     template = resources.files(__package__).joinpath("explanation.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         title=title,
         solution=solution,
         other=other,
-        word=word,
-        quantity=quantity,
+        word=question.word,
+        quantity=question.quantity,
         horizon=horizon,
         evidence=evidence_for(solution),
         states=model.states,
@@ -184,7 +180,7 @@ def explain(solution: Solution, path: str | os.PathLike[str], title: str = "the 
         seen=seen,
         moves=_moves(model, steps[0], hardest[effects[hardest] > 0]) if steps else None,
         curve=curve,
-        figure=curve and _drawn(curve, quantity),
+        figure=curve and _drawn(curve, question.quantity),
         number=lambda x: (
             f"{x:.5g}" if abs(x) < 1e50 else "unknown" if np.isnan(x) else f"{x * np.inf}"
         ),

@@ -65,8 +65,9 @@ class Method(ABC):
         """Whether rounding error keeps the bounds wider than the tolerance."""
 
     @property
+    @abstractmethod
     def most_iterations(self) -> int:
-        return self.method.most_iterations
+        """The budget, which `method.iterations` overrides."""
 
     @property
     def progress(self) -> float:

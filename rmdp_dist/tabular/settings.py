@@ -40,7 +40,3 @@ class TabularMethod(Settings):
         "bound", description="Return the policy of least upper bound, or of least J as printed."
     )
     inner: Inner = Field(Inner(), description="DRPMD's inner solver.")
-
-    @property
-    def most_iterations(self) -> int:
-        return self.iterations or (100_000 if self.kind == "rvi" else 1000)

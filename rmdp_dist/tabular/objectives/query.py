@@ -54,6 +54,17 @@ class Question:
             self.helps or objective.must_end or objective.horizon
         )
 
+    @property
+    def word(self) -> str:
+        return (
+            "probability" if self.kind == "reach" else "reward" if self.model.maximise else "cost"
+        )
+
+    @property
+    def quantity(self) -> str:
+        """What the answer is called, such as the worst-case reward."""
+        return f"{'best' if self.helps else 'worst'}-case {self.word}"
+
 
 def states_named(model: Model, name: Label) -> Flags:
     marked, text = np.zeros(len(model.states), bool), str(name)
