@@ -24,8 +24,8 @@ _STEPS = {
 
 
 def _score(env: str, act: Callable[[Any], Any]) -> Figures:
-    """Both policies take their most likely action, in the same 30 episodes of a plain loop."""
-    environment, totals = gymnasium.make(env), np.zeros(30)
+    """Both policies take their most likely action, in the same 200 episodes of a plain loop."""
+    environment, totals = gymnasium.make(env), np.zeros(200)
     for episode in range(len(totals)):
         observation, ended = environment.reset(seed=10_000 + episode)[0], False
         while not ended:

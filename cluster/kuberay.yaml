@@ -5,7 +5,7 @@ kind: PersistentVolumeClaim
 metadata:
   name: rmdp-runs
 spec:
-  accessModes: [ReadWriteMany]  # a sweep's trials write here from every node
+  accessModes: [ReadWriteOnce]  # the head writes the run folders here
   resources:
     requests:
       storage: 20Gi
@@ -39,8 +39,8 @@ spec:
             persistentVolumeClaim: {claimName: rmdp-runs}
   workerGroupSpecs:
     - groupName: samplers
-      replicas: 2
-      minReplicas: 1
+      replicas: 0
+      minReplicas: 0
       maxReplicas: 16
       rayStartParams: {}
       template:
@@ -52,11 +52,6 @@ spec:
               resources:
                 requests: {cpu: "4", memory: 6Gi}
                 limits: {cpu: "4", memory: 6Gi}
-              volumeMounts:
-                - {name: runs, mountPath: /home/ray/rmdp-runs}
-          volumes:
-            - name: runs
-              persistentVolumeClaim: {claimName: rmdp-runs}
 ---
 # Only the cluster's own pods may connect to it. `kubectl port-forward` is not affected.
 apiVersion: networking.k8s.io/v1

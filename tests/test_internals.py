@@ -46,7 +46,9 @@ def test_ray_still_offers_its_flags_its_ceiling_its_probe_and_its_switches():
 
     of_ray.raise_flag("raised")
     assert of_ray.flag_is_raised("raised") and not of_ray.flag_is_raised("other"), RAY
-    assert of_ray.autoscaler_cpus() in (0, 2), RAY
+    assert of_ray.autoscaler_most("CPU") in (0, 2), RAY
+    assert of_ray.started_here() and not of_ray.through_client(), RAY
+    assert "UV_RUN_RUNTIME_ENV" in inspect.getsource(ray._private.worker), RAY
     address = ray.get_runtime_context().gcs_address
     assert subprocess.run([sys.executable, "-c", of_ray.PROBE, address]).returncode == 0, RAY
     assert "ENABLE_RAY_CLUSTER" in inspect.getsource(ray._private.services), RAY

@@ -1,6 +1,5 @@
 import contextlib
 import json
-import os
 import secrets
 import shlex
 import sys
@@ -26,6 +25,7 @@ def command(
     """Run a local Ray cluster and an MLflow server until Ctrl-C."""
 
     def work() -> None:
+        from rmdp_dist.compiled.cpus import available_cpus
         from rmdp_dist.distributed.local_cluster import local_cluster
         from rmdp_dist.files import replacing
         from rmdp_dist.tracking.server import free_port, mlflow_server
@@ -37,7 +37,7 @@ def command(
             secrets.token_hex(32),
         )
         sizes, settings = (
-            [cpus or max((os.cpu_count() or 1) // nodes, 1)] * nodes,
+            [cpus or max(available_cpus() // nodes, 1)] * nodes,
             out.absolute() / "cluster.env",
         )
         with (

@@ -35,6 +35,14 @@ Directory = Annotated[
 ]
 Out = Annotated[Path, typer.Option(help="The output folder.")]
 Address = Annotated[str | None, typer.Option(help="Join this Ray cluster (host:port, or auto).")]
+JobId = Annotated[
+    str | None,
+    typer.Option(
+        "--job-id",
+        envvar="RMDP_JOB_ID",
+        help="A scheduler's name for this job. The same name again continues its folder.",
+    ),
+]
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")
 ]
@@ -124,6 +132,9 @@ def perform(work: Callable[[], R | None], show: Callable[[R], int | None], as_js
             shown = show(result)
             status = status or shown or 0
     if failure:
+        from rmdp_dist.settings.credentials import scrubbed
+
+        failure = scrubbed(failure)
         print(f"Error: {failure}", file=sys.stderr)
     if as_json and (result or failure):
         print(json.dumps(_as_json({**(result or {}), **({"error": failure} if failure else {})})))

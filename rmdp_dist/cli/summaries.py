@@ -25,6 +25,8 @@ def _where(result: Stored) -> None:
         print(f"MLflow:     rmdp ui --out {short_path(folder.parent)}")
     elif uri:
         print(f"MLflow:     {uri}")
+    if copy := result.get("storage"):
+        print(f"Copy:       {copy}")
 
 
 def show_runs(result: ExperimentResult) -> int:

@@ -11,16 +11,17 @@ import subprocess
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
 
+from rmdp_dist.compiled.cpus import available_cpus
 from rmdp_dist.distributed import internals
 from rmdp_dist.distributed.environ import environment
-from rmdp_dist.errors import InputError, RmdpError
-from rmdp_dist.spec.sections import Resources
+from rmdp_dist.errors import InputError, RmdpError, RmdpWarning
 
 _REAL_HOME = "RMDP_REAL_HOME"
 _LOOPBACK_AND_SILENT = {
@@ -30,6 +31,25 @@ _LOOPBACK_AND_SILENT = {
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 TOKEN_ADVICE = "set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's token"
+_CLIENT_ADVICE = (
+    "Ray Client (ray://) is not supported, since a broken connection would end the run. Use rmdp "
+    "submit --address http://{host}:8265, or run on a node of the cluster with --address auto"
+)
+_SOCKET_ROOM = 24  # bytes of a socket's path that Ray's own folders and names leave
+
+
+def short_temp_dir() -> str:
+    """Return where Ray may keep its sockets, whose paths are limited to about 104 bytes."""
+    named = os.environ.get("RAY_TMPDIR")
+    if len(os.fsencode(usual := named or tempfile.gettempdir())) <= _SOCKET_ROOM:
+        return usual
+    for folder in ("/tmp", "/var/tmp", "/dev/shm"):
+        if os.access(folder, os.W_OK):
+            if named:
+                message = f"RAY_TMPDIR is too long for Ray's sockets, so {folder} is used"
+                warnings.warn(message, RmdpWarning, stacklevel=2)
+            return folder
+    raise RmdpError(f"set RAY_TMPDIR to a folder whose path has at most {_SOCKET_ROOM} bytes")
 
 
 def restore_home() -> None:
@@ -46,10 +66,11 @@ def private_ray(token: str | None = None) -> Iterator[dict[str, str]]:
     it is unless its HOME holds ``ray_bootstrap_config.yaml``, so the daemons get a HOME that does.
     """
     secret = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token or secrets.token_hex(32)}
+    settings = _LOOPBACK_AND_SILENT | secret | {"RAY_TMPDIR": short_temp_dir()}
     with tempfile.TemporaryDirectory(prefix="rmdp-ray-", ignore_cleanup_errors=True) as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
         try:
-            with environment(_LOOPBACK_AND_SILENT | secret), internals.on_loopback():
+            with environment(settings), internals.on_loopback():
                 internals.reload_token()
                 yield {
                     "HOME": home,
@@ -78,6 +99,8 @@ def require_reachable(address: str, default_port: int) -> None:
 
 def _probe(address: str) -> None:
     """`ray.init` retries a wrong address or token for minutes, so ask once in a child first."""
+    if address.startswith("ray://"):
+        raise InputError(_CLIENT_ADVICE.format(host=address[6:].rpartition(":")[0] or address[6:]))
     if "://" in address:
         raise InputError(
             "--address takes the head's host:port, such as "
@@ -108,9 +131,13 @@ def _init(**arguments: object) -> None:
     on_main = threading.current_thread() is threading.main_thread()
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        ray.init(logging_level=logging.ERROR, **arguments)
+        with internals.without_uv():
+            ray.init(logging_level=logging.ERROR, **arguments)
     except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
-        raise RmdpError(f"cannot start or join Ray: {' '.join(str(error).split()):.400}") from None
+        cause = f"cannot start or join Ray: {' '.join(str(error).split()):.400}"
+        if arguments["address"] != "local":
+            cause += "\n--address needs a Ray node on this machine; from elsewhere use rmdp submit"
+        raise RmdpError(cause) from None
     finally:
         if on_main:  # Ray's own handler would exit without a checkpoint
             signal.signal(signal.SIGTERM, handler)
@@ -147,6 +174,8 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[Non
     os.environ.setdefault("RAY_DEDUP_LOGS", "0")  # its notice is longer than the lines it saves
     import ray
 
+    if internals.through_client():
+        raise InputError(_CLIENT_ADVICE.format(host="HEAD"))
     if ray.is_initialized():
         yield
     elif address:
@@ -158,34 +187,16 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[Non
         finally:
             ray.shutdown()
     else:
+        if os.environ.get("RAY_ADDRESS"):
+            message = "RAY_ADDRESS is set, but without --address this runs on a private Ray"
+            warnings.warn(message, RmdpWarning, stacklevel=3)
         with private_ray() as daemons, ending_descendants(ray.shutdown):
             with environment(daemons):
                 # Messages here are small, so a small object store is enough and starts faster.
                 _init(
                     address="local",
-                    num_cpus=cpus,
+                    num_cpus=cpus or available_cpus(),
                     include_dashboard=False,
                     object_store_memory=2**29,
                 )
             yield
-
-
-def cluster_cpus() -> tuple[int, float]:
-    """Return the CPUs that the cluster has now, and the most that it can scale up to."""
-    import ray
-
-    present = int(ray.cluster_resources().get("CPU", 0))
-    return present, max(present, internals.autoscaler_cpus())
-
-
-def usable_cpus(resources: Resources) -> int:
-    """Return how many CPUs to plan for, refusing a request that can never fit."""
-    present, possible = cluster_cpus()
-    needed, most = max(resources.samplers or 0, 1), min(possible, resources.cpus or possible)
-    if needed > most:
-        raise InputError(
-            f"resources.samplers: each run needs {needed} CPUs, but only "
-            f"{most:g} can ever be available"
-        )
-    # Asking for more than is present is what makes an autoscaler add nodes.
-    return int(max(needed, min(most, resources.cpus or present)))

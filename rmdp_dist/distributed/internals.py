@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -24,24 +25,50 @@ def reload_token() -> None:
 
 
 @contextlib.contextmanager
-def on_loopback() -> Iterator[None]:
-    """Keep a Ray started in the block to 127.0.0.1. Ray read that variable when it was imported."""
+def _switched_off(name: str) -> Iterator[None]:
+    """Ray read these settings from the environment when it was imported."""
     from ray._private import ray_constants
 
-    was, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    was = getattr(ray_constants, name)
+    setattr(ray_constants, name, False)
     try:
         yield
     finally:
-        ray_constants.ENABLE_RAY_CLUSTER = was
+        setattr(ray_constants, name, was)
 
 
-def autoscaler_cpus() -> float:
-    """Return the most CPUs that the autoscaler may start, or 0 if it does not say."""
+def on_loopback() -> contextlib.AbstractContextManager[None]:
+    """Keep a Ray started in the block to 127.0.0.1."""
+    return _switched_off("ENABLE_RAY_CLUSTER")
+
+
+def without_uv() -> contextlib.AbstractContextManager[None]:
+    """Under `uv run`, Ray would upload the current folder and build each worker's environment."""
+    name = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
+    return contextlib.nullcontext() if name in os.environ else _switched_off(name)
+
+
+def started_here() -> bool:
+    """Whether this process started the Ray that it uses, which then cannot grow."""
+    from ray._private import worker
+
+    return bool(worker._global_node is not None and worker._global_node.is_head())
+
+
+def through_client() -> bool:
+    """Whether the program reached its Ray by a ray:// address."""
+    from ray._private.client_mode_hook import client_mode_should_convert
+
+    return bool(client_mode_should_convert())
+
+
+def autoscaler_most(name: str) -> float:
+    """Return the most of a resource that the autoscaler may start, or 0 if it does not say."""
     from ray._private.state import state
     from ray.exceptions import RayError
 
     try:
-        return float((state.get_max_resources_from_cluster_config() or {}).get("CPU", 0))
+        return float((state.get_max_resources_from_cluster_config() or {}).get(name, 0))
     except RayError:
         return 0.0
 

@@ -14,10 +14,12 @@ from rmdp_dist.distributed.connection import TOKEN_ADVICE, require_reachable
 from rmdp_dist.distributed.environ import environment
 from rmdp_dist.distributed.internals import jobs_client
 from rmdp_dist.distributed.parcel import unpack
-from rmdp_dist.errors import RmdpError
+from rmdp_dist.errors import InputError, RmdpError
 
 if TYPE_CHECKING:
     from ray.job_submission import JobDetails, JobSubmissionClient
+
+_MOST_UPLOADED, _FOR_EACH_FILE = 100 * 2**20, 512  # bytes of Ray's zip, which is not compressed
 
 
 @contextlib.contextmanager
@@ -37,8 +39,21 @@ def explained(address: str) -> Iterator[None]:
         ) from None
 
 
+def _check_size(folder: Path) -> None:
+    sizes = {path: path.stat().st_size for path in folder.rglob("*") if path.is_file()}
+    if (total := sum(sizes.values()) + _FOR_EACH_FILE * len(sizes)) > _MOST_UPLOADED:
+        largest = max(sizes, key=sizes.__getitem__)
+        raise InputError(
+            f"the job's files have {total / 2**20:.0f} MiB, and Ray's Jobs API takes "
+            f"{_MOST_UPLOADED // 2**20}. The largest is {largest.name}, with "
+            f"{sizes[largest] / 2**20:.0f} MiB. Make a model smaller with rmdp convert --out "
+            "FILE.parquet, or copy the files to the head and use rmdp run --address auto there"
+        )
+
+
 def start(address: str, job: str, command: list[str], folder: str) -> "JobSubmissionClient":
     """Upload ``folder``, and run ``command`` in it under the id ``job``."""
+    _check_size(Path(folder))
     require_reachable(address, 443 if address.startswith("https") else 80)
     # The first two would otherwise take precedence over the address that the user gave.
     with environment(

@@ -13,9 +13,10 @@ from ray.actor import ActorHandle
 from ray.exceptions import RayError, RayTaskError
 
 from rmdp_dist.arrays import Arrays
-from rmdp_dist.distributed.connection import restore_home, usable_cpus
+from rmdp_dist.distributed.capacity import learner_gpus, usable_cpus, wait_for_cpus
+from rmdp_dist.distributed.connection import restore_home
 from rmdp_dist.distributed.samplers import SamplerPool, placement
-from rmdp_dist.errors import InputError, RmdpError, RmdpWarning
+from rmdp_dist.errors import RmdpError, RmdpWarning
 from rmdp_dist.results.summary import Summary
 from rmdp_dist.spec.modules import Modules
 from rmdp_dist.spec.sections import Resources
@@ -51,10 +52,6 @@ class LearnerActor:
 
 
 _Actor = ray.remote(LearnerActor)
-
-
-def learner_gpus(resources: Resources) -> int:
-    return int(resources.device.startswith("cuda"))
 
 
 class RemoteLearner:
@@ -131,11 +128,13 @@ class RemoteLearner:
             raise LostLearnerError(f"the learner keeps dying: {error}") from None
 
 
+def least_cpus(resources: Resources, sampled: bool) -> int:
+    return (resources.samplers or 1) if sampled else 1
+
+
 def samplers_for(resources: Resources, sampled: bool, side_by_side: int) -> int:
     """Return a run's samplers; by default the CPUs are shared among the runs."""
-    cpus = usable_cpus(resources if sampled else resources.model_copy(update={"samplers": 1}))
-    if learner_gpus(resources) and not ray.cluster_resources().get("GPU"):
-        raise InputError(f"resources.device: {resources.device} needs 1 GPU, but the cluster has 0")
+    cpus = usable_cpus(resources, least_cpus(resources, sampled))
     if not sampled:
         return 0
     return (
@@ -149,6 +148,7 @@ def plan_learners(
     resources: Resources, sampled: bool, runs: int, stop: threading.Event
 ) -> tuple[Callable[[], RemoteLearner], int]:
     """Return how to make a learner, and how many fit side by side."""
-    samplers = samplers_for(resources, sampled, runs)
-    lanes = usable_cpus(resources.model_copy(update={"samplers": samplers})) // max(samplers, 1)
+    wait_for_cpus(resources, least_cpus(resources, sampled), stop)
+    each = max(samplers := samplers_for(resources, sampled, runs), 1)
+    lanes = usable_cpus(resources, each, runs) // each
     return partial(RemoteLearner, samplers, resources, stop), min(lanes, runs)

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rmdp_dist.distributed.connection import ending_descendants, private_ray
+from rmdp_dist.distributed.connection import ending_descendants, private_ray, short_temp_dir
 from rmdp_dist.distributed.environ import environment
 
 if TYPE_CHECKING:
@@ -33,7 +33,9 @@ def local_cluster(
     }
     head |= {"dashboard_port": dashboard_port} if dashboard_port else {}
     # Nodes that shared a folder would delete each other's copy of a job's files.
-    scratch = tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True)
+    scratch = tempfile.TemporaryDirectory(
+        prefix="r", dir=short_temp_dir(), ignore_cleanup_errors=True
+    )
     with private_ray(token) as daemons, scratch:
         cluster = Cluster(shutdown_at_exit=False)
         with ending_descendants(cluster.shutdown):

@@ -11,9 +11,10 @@ from typing import TypeVar
 
 import ray
 from ray.actor import ActorHandle
-from ray.exceptions import GetTimeoutError, RayError, RayTaskError
+from ray.exceptions import RayError, RayTaskError
 
 from rmdp_dist.distributed.connection import restore_home
+from rmdp_dist.distributed.relay import LEARNER, Dispatch, Failure, Order, children, orders
 from rmdp_dist.errors import RmdpError, RmdpWarning
 from rmdp_dist.montecarlo.sampling import Source
 from rmdp_dist.montecarlo.simulator import Block, Simulator
@@ -35,19 +36,26 @@ def placement() -> dict[str, str]:
 
 
 class Sampler:
-    def __init__(self) -> None:
+    def __init__(self, timeout: float) -> None:
         restore_home()
+        self._timeout, self._children = timeout, dict[int, ActorHandle]()
 
     def load(self, modules: Modules, simulator: bytes) -> None:
         modules.install(enter=True)
         self._simulator: Simulator = pickle.loads(simulator)
         one_thread()
 
-    def sample(self, blocks: bytes) -> bytes:
+    def adopt(self, below: dict[int, ActorHandle]) -> None:
+        self._children = below
+
+    def sample(self, index: int, message: bytes) -> bytes:
+        order: Order = pickle.loads(message)
+        dispatch = Dispatch(order.below, self._children)
         try:
-            return pickle.dumps(self._simulator(pickle.loads(blocks)), 4)
+            own = pickle.dumps(self._simulator(order.blocks), 4)
         except Exception as error:
-            return pickle.dumps(RmdpError(explain(error)))
+            own = pickle.dumps(RmdpError(explain(error)))
+        return pickle.dumps({index: own, **dispatch.collect(self._timeout)}, 4)
 
 
 _SamplerActor = ray.remote(num_cpus=1)(Sampler)
@@ -60,6 +68,7 @@ class SamplerPool:
         self._resources = resources
         self._ready = [self._start() for _ in range(size)]
         self._joining: dict[ray.ObjectRef, ActorHandle] = {}  # by the reference of their `load`
+        self._linked: list[ActorHandle] = []  # as the tree stands
 
     def __call__(self, simulator: Simulator, job: Job) -> Source:
         self._setup = job.inputs.modules, pickle.dumps(simulator, 4)
@@ -70,7 +79,7 @@ class SamplerPool:
         return self._run
 
     def _start(self) -> ActorHandle:
-        return _SamplerActor.options(**placement()).remote()
+        return _SamplerActor.options(**placement()).remote(self._resources.timeout)
 
     def _replace(self, lost: ActorHandle) -> None:
         ray.kill(lost)
@@ -104,40 +113,48 @@ class SamplerPool:
                 )
         raise RmdpError("the samplers keep dying as they start; see the workers' logs")
 
+    def _link(self) -> None:
+        """Tell each sampler whose children have changed. A dead one shows up in the round."""
+        if self._linked == self._ready:
+            return
+        told = [
+            actor.adopt.remote(below)
+            for index, actor in enumerate(self._ready)
+            if (below := children(index, self._ready))
+            and (self._linked[index : index + 1], children(index, self._linked)) != ([actor], below)
+        ]
+        if told:  # orders come from other processes, which could overtake these calls
+            ray.wait(told, num_returns=len(told), timeout=self._resources.timeout)
+        self._linked = list(self._ready)
+
     def _run(self, blocks: Sequence[Block[T]]) -> list[T]:
         samples: dict[int, T] = {}
+        what = Failure.LOST.value
         for _ in range(_MOST_LOSSES):
             self._admit(len(self._joining), 0)
             self._wait_for_one()
+            self._link()
             left = [index for index in range(len(blocks)) if index not in samples]
-            shares: dict[ActorHandle, list[int]] = {}
+            shares: dict[int, list[int]] = {}
             for place, index in enumerate(left):
                 home = place if (own := blocks[index].home) is None else own
-                shares.setdefault(self._ready[home % len(self._ready)], []).append(index)
-            calls = [
-                actor.sample.remote(pickle.dumps([blocks[i] for i in share], 4))
-                for actor, share in shares.items()
-            ]
-            for (actor, share), call in zip(shares.items(), calls, strict=True):
-                try:
-                    answer = pickle.loads(ray.get(call, timeout=self._resources.timeout))
-                except RayError as error:
-                    what = (
-                        "timed out (resources.timeout)"
-                        if isinstance(error, GetTimeoutError)
-                        else "was lost"
-                    )
-                    warnings.warn(
-                        f"a sampler {what}; its blocks run again elsewhere",
-                        RmdpWarning,
-                        stacklevel=2,
-                    )
-                    self._ready.remove(actor)
-                    self._replace(actor)
-                    continue
-                if isinstance(answer, RmdpError):
-                    raise answer
-                samples.update(zip(share, answer, strict=True))
+                shares.setdefault(home % len(self._ready), []).append(index)
+            given = orders({k: [blocks[i] for i in share] for k, share in shares.items()})
+            dispatch = Dispatch(given, children(LEARNER, self._ready))
+            errors = []
+            for sampler, reply in sorted(dispatch.collect(self._resources.timeout).items()):
+                if isinstance(reply, Failure):
+                    what = reply.value
+                    message = f"a sampler {what}; its blocks run again elsewhere"
+                    warnings.warn(message, RmdpWarning, stacklevel=2)
+                    self._ready.remove(self._linked[sampler])
+                    self._replace(self._linked[sampler])
+                elif isinstance(answer := pickle.loads(reply), RmdpError):
+                    errors.append(answer)
+                else:
+                    samples.update(zip(shares.get(sampler, ()), answer, strict=True))
+            if errors:
+                raise errors[0]
             if len(samples) == len(blocks):
                 return [samples[index] for index in range(len(blocks))]
         raise RmdpError(

@@ -21,7 +21,9 @@ from rmdp_dist.spec.inputs import Inputs
 from rmdp_dist.spec.live import as_plain_data
 from rmdp_dist.spec.overrides import Overrides, value_at
 from rmdp_dist.spec.source import Spec, SpecSource
+from rmdp_dist.tracking.caller import current_caller
 from rmdp_dist.tracking.folder import Folder
+from rmdp_dist.tracking.records import Caller
 from rmdp_dist.training.checking import check
 from rmdp_dist.training.stress import Choice, stress_test
 from rmdp_dist.training.task import Job
@@ -92,7 +94,8 @@ def _as_audit(spec: Spec, arm: str, policy: Data) -> Spec:
         "seeds": seeds,
         "arms": {arm[:200]: {}},
     }
-    if value_at(data, "tracking", "experiment") is None:  # beside the runs that it is compared with
+    if value_at(data, "tracking", "experiment") is None and current_caller() == Caller():
+        # Beside the runs that it is compared with.
         data["tracking"] = spec.outline.tracking.model_dump() | {"experiment": spec.outline.name}
     return replace(spec, data=data)
 

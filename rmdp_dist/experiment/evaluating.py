@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +20,8 @@ from rmdp_dist.settings import Data
 from rmdp_dist.spec.overrides import Overrides, parse_overrides
 from rmdp_dist.spec.sections import Resources
 from rmdp_dist.tracking.folder import Folder, claim, table_of
-from rmdp_dist.tracking.stored import stored_inputs, stored_job
+from rmdp_dist.tracking.mirror import mirrored
+from rmdp_dist.tracking.stored import forget_secrets, stored_inputs, stored_job
 from rmdp_dist.tracking.tracker import tracked
 from rmdp_dist.training.checking import check
 from rmdp_dist.training.control import Control, progress_bar
@@ -84,11 +86,13 @@ def samplers_of(resources: Resources, wanted: bool, address: str | None) -> Iter
     with contextlib.ExitStack() as stack:
         samplers: Samplers = in_this_process
         if resources.samplers != 0 and wanted:
-            from rmdp_dist.distributed.connection import connect, usable_cpus
+            from rmdp_dist.distributed.capacity import usable_cpus, wait_for_cpus
+            from rmdp_dist.distributed.connection import connect
             from rmdp_dist.distributed.samplers import SamplerPool
 
             stack.enter_context(connect(address, resources.cpus))
-            pool = SamplerPool(min(usable_cpus(resources), 64), resources)
+            wait_for_cpus(resources, needed := resources.samplers or 1, threading.Event())
+            pool = SamplerPool(min(usable_cpus(resources, needed), 64), resources)
             samplers = stack.enter_context(contextlib.closing(pool))
         stack.enter_context(one_thread())
         yield samplers
@@ -137,6 +141,8 @@ def stress_runs(
     with contextlib.ExitStack() as stack:
         for root in dict.fromkeys(run.root for run in runs):
             stack.enter_context(root.locked())
+            forget_secrets(root)
+            stack.enter_context(mirrored(root))
             stack.enter_context(tracked(runs[0] if len(runs) == 1 else root))
         samplers = stack.enter_context(samplers_of(first.spec.resources, sampled, address))
         stack.enter_context(progress_bar(control, "stress test", len(runs), progress))

@@ -4,13 +4,21 @@ import os
 from pathlib import Path
 
 from rmdp_dist.errors import InputError
-from rmdp_dist.experiment.running import complete
+from rmdp_dist.experiment.running import DEFAULT_OUT, complete
 from rmdp_dist.results import ExperimentResult, IncompleteError, SweepResult
 from rmdp_dist.settings import Data
+from rmdp_dist.settings.credentials import lend_secrets, without_secrets
 from rmdp_dist.spec.overrides import Overrides, parse_overrides
 from rmdp_dist.spec.sections import FileSettings
 from rmdp_dist.tracking.folder import MANIFEST, Folder
-from rmdp_dist.tracking.stored import extend, stored_inputs, stored_job
+from rmdp_dist.tracking.mirror import fetch, storage_of
+from rmdp_dist.tracking.stored import (
+    extend,
+    forget_secrets,
+    output_folder,
+    stored_inputs,
+    stored_job,
+)
 
 _BUDGET = ("method.samples", "method.iterations")
 
@@ -34,6 +42,7 @@ def _resume(
     root = folder.root
     more = any(key in values for key in _BUDGET)
     with root.locked():
+        forget_secrets(root)
         if root.record.kind == "sweep":
             if more:
                 raise InputError(
@@ -58,10 +67,12 @@ def resume(
     overrides: Overrides = None,
     address: str | None = None,
     progress: bool = False,
+    out: str | os.PathLike[str] = DEFAULT_OUT,
 ) -> ExperimentResult:
     """Continue from the checkpoints. Only ``resources`` and the budget may be overridden.
 
-    A larger ``method.samples`` or ``method.iterations`` trains a finished run further.
+    A larger ``method.samples`` or ``method.iterations`` trains a finished run further. If
+    ``directory`` is the URI of a copy in a spec's ``storage``, it is first downloaded to ``out``.
     """
     values = parse_overrides(overrides)
     if fixed := [key for key in values if not key.startswith("resources.") and key not in _BUDGET]:
@@ -70,7 +81,15 @@ def resume(
             "method.iterations"
         )
     results, failure = [], None
-    for folder in tops(directory):
+    if "://" in str(directory):
+        uri, directory = str(directory), output_folder(out)
+        if not (folders := fetch(uri, directory)):
+            raise InputError(f"{without_secrets(uri)} holds no runs")
+        for folder in folders:
+            lend_secrets(uri, storage_of(folder))
+    else:
+        folders = tops(directory)
+    for folder in folders:
         try:
             results.append(_resume(folder, values, address, progress))
         except IncompleteError as error:

@@ -5,18 +5,24 @@ import os
 import shlex
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 from rmdp_dist.errors import InputError, RmdpWarning
+from rmdp_dist.experiment.jobs import earlier_attempt
 from rmdp_dist.results import ExperimentResult, IncompleteError, RunResult
 from rmdp_dist.spec.inputs import Inputs
 from rmdp_dist.spec.overrides import Overrides
-from rmdp_dist.spec.sections import Resources
+from rmdp_dist.spec.sections import FileSettings, Resources
 from rmdp_dist.spec.source import Spec, SpecSource
 from rmdp_dist.tracking.driving import Work, drive_all
-from rmdp_dist.tracking.folder import Folder, slug
-from rmdp_dist.tracking.store import without_password
-from rmdp_dist.tracking.stored import create_root, create_run, removed_if_refused
+from rmdp_dist.tracking.folder import MANIFEST, Folder, slug
+from rmdp_dist.tracking.mirror import mirror_uri, mirrored
+from rmdp_dist.tracking.stored import (
+    create_root,
+    create_run,
+    output_folder,
+    removed_if_refused,
+    stored_inputs,
+)
 from rmdp_dist.tracking.tracker import Tracked, tracked
 from rmdp_dist.training.checking import checked_arms
 from rmdp_dist.training.control import Control, progress_bar, stopping_on_signals
@@ -32,22 +38,31 @@ def run(
     out: str | os.PathLike[str] = DEFAULT_OUT,
     address: str | None = None,
     progress: bool = False,
+    job_id: str | None = None,
 ) -> ExperimentResult:
     """Train every arm of a spec on every seed, in a new folder in ``out``.
 
     ``spec`` is a YAML file, a bundled pipeline's name or a mapping, and ``overrides`` has dotted
     keys. Without an ``address``, it uses the program's Ray or starts a private one. If a run fails
-    or is interrupted, it raises `IncompleteError` once the others have ended.
+    or is interrupted, it raises `IncompleteError` once the others have ended. A ``job_id`` that was
+    given before continues that experiment, so that a scheduler can repeat the call.
     """
-    return run_loaded(Spec.load(spec, overrides), out, address, progress)
+    return run_loaded(Spec.load(spec, overrides), out, address, progress, job_id)
 
 
 def run_loaded(
-    loaded: Spec, out: str | os.PathLike[str], address: str | None, progress: bool
+    loaded: Spec,
+    out: str | os.PathLike[str],
+    address: str | None,
+    progress: bool,
+    job_id: str | None = None,
 ) -> ExperimentResult:
-    inputs = Inputs.named_in(loaded)
+    inputs, place = Inputs.named_in(loaded), output_folder(out)
     arms = checked_arms(loaded, inputs)
-    root = create_root(loaded, inputs, Path(out).expanduser().absolute(), "experiment")
+    earlier = earlier_attempt(loaded, place, job_id, "experiment")
+    root = earlier or create_root(loaded, inputs, place, "experiment", job_id=job_id)
+    if earlier:
+        inputs = stored_inputs(root)  # the files may have changed since
     with removed_if_refused(root), root.locked():
         works, record, taken = (
             [],
@@ -60,10 +75,12 @@ def run_loaded(
                 name += f"-{index}"
             taken.add(name.casefold())
             for seed in job.spec.seeds:
-                folder = create_run(
-                    root.path / name / f"seed-{seed}", job.spec, seed, arm, record, index
-                )
+                folder = Folder(root.path / name / f"seed-{seed}")
+                if not (folder.path / MANIFEST).exists():
+                    create_run(folder.path, job.spec, seed, arm, record, index)
                 works.append((folder, Job(job.spec, seed, inputs)))
+                if earlier and isinstance(job.spec.problem, FileSettings):
+                    inputs.model(job.spec, seed)  # workers get it from the driver
         return complete(root, works, address, progress)
 
 
@@ -94,6 +111,13 @@ def complete(
     root: Folder, works: list[Work], address: str | None, progress: bool
 ) -> ExperimentResult:
     """Bring the works that are not finished to their end, and describe them all."""
+    with mirrored(root):
+        return _complete(root, works, address, progress)
+
+
+def _complete(
+    root: Folder, works: list[Work], address: str | None, progress: bool
+) -> ExperimentResult:
     todo = [work for work in works if work[0].status != "finished"]
     groups: dict[tuple[Resources, bool], list[Work]] = {}
     for work in todo:
@@ -130,7 +154,7 @@ def complete(
         else "failed"
     )
     result = ExperimentResult(
-        dir=str(root.path), tracking_uri=tracking.uri and without_password(tracking.uri), runs=runs
+        dir=str(root.path), tracking_uri=tracking.uri, storage=mirror_uri(root), runs=runs
     )
     if failed := [item for item in runs if item.error]:
         others = (

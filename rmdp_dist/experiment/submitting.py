@@ -5,7 +5,7 @@ import sys
 import tempfile
 import threading
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from rmdp_dist.distributed import jobs
@@ -13,11 +13,13 @@ from rmdp_dist.errors import InputError
 from rmdp_dist.experiment.running import DEFAULT_OUT
 from rmdp_dist.results import SubmitResult
 from rmdp_dist.spec.inputs import Inputs
-from rmdp_dist.spec.overrides import Overrides
+from rmdp_dist.spec.overrides import Overrides, overlay
 from rmdp_dist.spec.source import Spec, SpecSource
 from rmdp_dist.spec.yaml_text import dump_yaml
 from rmdp_dist.sweeps.plan import Plan
-from rmdp_dist.tracking.folder import Folder, claim
+from rmdp_dist.tracking.caller import current_caller
+from rmdp_dist.tracking.mirror import adopt
+from rmdp_dist.tracking.stored import output_folder
 from rmdp_dist.tracking.tracker import tracked
 from rmdp_dist.training.checking import checked_arms
 from rmdp_dist.training.control import stopping_on_signals
@@ -44,17 +46,6 @@ def _stage(spec: Spec, folder: Path) -> None:
     )
 
 
-def _adopt(fetch: Callable[[Path], bool], out: Path) -> Folder | None:
-    """Give a fetched folder the next free number in ``out``."""
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".fetching-", dir=out) as scratch:
-        if not fetch(fetched := Path(scratch, "folder")):
-            return None
-        os.replace(fetched, path := claim(out, Folder(fetched).experiment.name))
-    Folder(path).update(tracking_uri=None)  # the cluster's name for its store means nothing here
-    return Folder(path)
-
-
 def submit(
     spec: SpecSource,
     address: str,
@@ -68,11 +59,10 @@ def submit(
         raise InputError(
             f"--address takes the dashboard's URL, such as http://127.0.0.1:8265, not {address!r}"
         )
-    loaded, job, stop = (
-        Spec.load(spec, overrides),
-        f"rmdp-{uuid.uuid4().hex[:12]}",
-        threading.Event(),
-    )
+    loaded, place, stop = Spec.load(spec, overrides), output_folder(out), threading.Event()
+    job = f"rmdp-{uuid.uuid4().hex[:12]}"
+    if (name := current_caller().experiment) and not loaded.outline.tracking.experiment:
+        loaded.data = overlay(loaded.data, {"tracking.experiment": name})
     remote, limit = f"{remote_out.rstrip('/')}/{job}", loaded.outline.resources.start_timeout
     command = [
         "sweep" if loaded.outline.sweep else "run",
@@ -88,11 +78,10 @@ def submit(
     print(f"Job {job} writes to {remote} on the cluster's head.", file=sys.stderr)
     with jobs.explained(address), stopping_on_signals(stop):
         info = jobs.follow(client, job, stop, limit)
-        folder = _adopt(
-            lambda target: jobs.fetch(client, python, remote, job, target, limit),
-            Path(out).absolute(),
-        )
+        folder = adopt(lambda target: jobs.fetch(client, python, remote, job, target, limit), place)
     if folder:
+        # The cluster's name for its store means nothing here.
+        folder.update(tracking_uri=None, caller=current_caller().model_dump())
         with tracked(folder):
             pass
     status = (

@@ -2,8 +2,8 @@
 
 import os
 import time
-from pathlib import Path
 
+from rmdp_dist.experiment.jobs import earlier_attempt
 from rmdp_dist.experiment.running import DEFAULT_OUT, interruption, session
 from rmdp_dist.files import write_text
 from rmdp_dist.results import BestTrial, IncompleteError, SweepResult, TrialResult
@@ -15,10 +15,9 @@ from rmdp_dist.spec.yaml_text import dump_yaml
 from rmdp_dist.sweeps.plan import Plan
 from rmdp_dist.sweeps.trials import CONFIRMATION, ENDED, Trials
 from rmdp_dist.tracking.folder import MANIFEST, Folder
+from rmdp_dist.tracking.mirror import mirror_uri, mirrored
 from rmdp_dist.tracking.records import Status
-from rmdp_dist.tracking.remote import Remote
-from rmdp_dist.tracking.store import without_password
-from rmdp_dist.tracking.stored import create_root, removed_if_refused, stored_inputs
+from rmdp_dist.tracking.stored import create_root, output_folder, removed_if_refused, stored_inputs
 from rmdp_dist.training.control import Control, progress_bar
 
 
@@ -28,19 +27,23 @@ def sweep(
     out: str | os.PathLike[str] = DEFAULT_OUT,
     address: str | None = None,
     progress: bool = False,
+    job_id: str | None = None,
 ) -> SweepResult:
-    """Run the spec's ``sweep`` section with Ray Tune. A failed trial does not end it."""
-    loaded = Spec.load(spec, overrides)
+    """Run the spec's ``sweep`` section with Ray Tune. A failed trial does not end it.
+
+    The arguments are those of `run`.
+    """
+    loaded, place = Spec.load(spec, overrides), output_folder(out)
+    if root := earlier_attempt(loaded, place, job_id, "sweep"):
+        with root.locked():
+            resources = flatten({"resources": loaded.data.get("resources") or {}})
+            return continue_sweep(root, dict(resources), address, progress)
     plan = Plan(loaded, Inputs.named_in(loaded))
-    if plan.settings.storage:
-        Remote(plan.settings.storage)
     params = flatten(
         {"sweep": {**plan.settings.model_dump(mode="json"), "metric": plan.metric, "storage": None}}
     )
-    root = create_root(
-        loaded, plan.inputs, Path(out).expanduser().absolute(), "sweep", params=params
-    )
-    with removed_if_refused(root), root.locked():
+    root = create_root(loaded, plan.inputs, place, "sweep", params, job_id)
+    with removed_if_refused(root), root.locked(), mirrored(root):
         return _complete(Trials(root, plan), address, progress)
 
 
@@ -48,7 +51,8 @@ def continue_sweep(
     root: Folder, overrides: Data, address: str | None, progress: bool
 ) -> SweepResult:
     plan = Plan(Spec.load(root.path / "spec.yaml", overrides), stored_inputs(root))
-    return _complete(Trials(root, plan), address, progress)
+    with mirrored(root):
+        return _complete(Trials(root, plan), address, progress)
 
 
 def _complete(trials: Trials, address: str | None, progress: bool) -> SweepResult:
@@ -61,7 +65,7 @@ def _complete(trials: Trials, address: str | None, progress: bool) -> SweepResul
         if not done:
             from rmdp_dist.sweeps.tuning import check_capacity
 
-            check_capacity(trials)
+            check_capacity(trials, control.stop)
             status: Status = "failed"
             try:
                 with progress_bar(
@@ -83,7 +87,8 @@ def _complete(trials: Trials, address: str | None, progress: bool) -> SweepResul
     described = [_describe(trial, plan.metric) for trial in trials.all()]
     result = SweepResult(
         dir=str(root.path),
-        tracking_uri=tracking.uri and without_password(tracking.uri),
+        tracking_uri=tracking.uri,
+        storage=mirror_uri(root),
         mlflow_run_id=root.mlflow_run_id,
         metric=plan.metric,
         best=_best(trials),

@@ -91,6 +91,7 @@ class Stored(Result):
 
     dir: str
     tracking_uri: str | None
+    storage: str | None  # the URI of its copy
 
 
 class SweepResult(Stored):

@@ -11,6 +11,7 @@ from rmdp_dist.policies import POLICIES, PolicySettings
 from rmdp_dist.policies.heads import NetworkPolicy
 from rmdp_dist.problems import PROBLEMS, ProblemSettings
 from rmdp_dist.settings import Data, Registry, Scalar, SettingError, validated
+from rmdp_dist.settings.credentials import in_uris_removed
 from rmdp_dist.spec.defaults import AUDIT, POPULATION, clipped_defaults, uses_clipped
 from rmdp_dist.spec.overrides import flatten, overlay, value_at
 from rmdp_dist.spec.sections import FileSettings, GarnetSettings, Outline, Output, Resources
@@ -55,13 +56,9 @@ class RunSpec:
 
     def parameters(self) -> dict[str, Scalar]:
         data = self.to_data()
-        return flatten(
-            {
-                name: data[name]
-                for name in ("problem", "policy", "ambiguity", "method", "evaluation")
-                if name in data
-            }
-        )
+        sections = ("problem", "policy", "ambiguity", "method", "evaluation")
+        flat = flatten({name: data[name] for name in sections if name in data})
+        return {key: in_uris_removed(x) if isinstance(x, str) else x for key, x in flat.items()}
 
 
 def _section(outline: Outline, name: str) -> Data:

@@ -26,10 +26,14 @@ class Resources(Settings):
         description="Sampler actors for each run; 0 uses no Ray. The "
         "CPUs are shared out by default.",
     )
-    cpus: Count | None = Field(None, description="The most CPUs to use; all by default.")
+    cpus: Count | None = Field(
+        None, description="The most CPUs to use, which an autoscaler is asked for; all by default."
+    )
     device: str = Field("cpu", description="The Torch device of the learner's Adam step.")
     checkpoint_seconds: NonNegative = Field(5.0, description="Time between checkpoints.")
-    start_timeout: Positive = Field(120.0, description="Seconds to wait for Ray to place an actor.")
+    start_timeout: Positive = Field(
+        300.0, description="Seconds to wait for a free CPU, or for the autoscaler's nodes."
+    )
     timeout: Positive = Field(3600.0, description="Seconds to wait for an actor's answer.")
 
 
@@ -47,7 +51,11 @@ class Output(Settings):
 class Tracking(Settings):
     enabled: bool = Field(True, description="Off, nothing is sent until `rmdp sync`.")
     uri: str | None = Field(None, description="The MLflow store; `OUT/mlflow.db` by default.")
-    experiment: str | None = Field(None, max_length=200, description="The spec's name by default.")
+    experiment: str | None = Field(
+        None,
+        max_length=200,
+        description="By default the calling program's experiment, or else the spec's name.",
+    )
     every: Count = Field(1, description="Send every n-th iteration. Parquet keeps them all.")
     wait: NonNegative = Field(10.0, description="Seconds to retry an absent store at the end.")
 
@@ -110,7 +118,7 @@ class Sweep(Settings):
     asha: Asha | None = Field(None, description="Stop poor trials early; `{}` takes the defaults.")
     seed: Natural = Field(0, lt=2**31, description="Of the search itself.")
     confirm: bool = Field(True, description="Run the winner again on new seeds.")
-    storage: str | None = Field(None, description="A path or URI that every node can reach.")
+    storage: str | None = Field(None, description="Another name for the top level's `storage`.")
 
     @field_validator("asha", mode="before")
     @classmethod
@@ -140,10 +148,23 @@ class Outline(Settings):
     resources: Resources = Field(Resources(), description="Actors, CPUs and time limits.")
     output: Output = Field(Output(), description="What else the run folder keeps.")
     tracking: Tracking = Field(Tracking(), description="MLflow.")
+    storage: str | None = Field(
+        None, description="A path or URI, such as `s3://bucket/runs`, that keeps a copy."
+    )
     arms: dict[Name, Data | None] | None = Field(
         None, description="Named sets of overrides, each run for every seed."
     )
     sweep: Sweep | None = Field(None, description="For `rmdp sweep`.")
+
+    @property
+    def mirror(self) -> str | None:
+        return self.storage or (self.sweep.storage if self.sweep else None)
+
+    @model_validator(mode="after")
+    def _check_storage(self) -> Self:
+        if self.sweep and self.sweep.storage not in (None, self.mirror):
+            raise ValueError("storage and sweep.storage differ; give only one")
+        return self
 
     @field_validator("seeds")
     @classmethod

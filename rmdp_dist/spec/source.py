@@ -12,6 +12,7 @@ from rmdp_dist import limits
 from rmdp_dist.errors import InputError, RmdpWarning, suggestion
 from rmdp_dist.files.text import read_text
 from rmdp_dist.settings import Data, SettingError, validated
+from rmdp_dist.settings.credentials import kept_apart
 from rmdp_dist.spec.live import as_plain_data
 from rmdp_dist.spec.overrides import Overrides, overlay, parse_overrides
 from rmdp_dist.spec.run_spec import RunSpec, resolve
@@ -20,7 +21,7 @@ from rmdp_dist.spec.yaml_text import Lines, load_yaml
 
 SpecSource = str | os.PathLike[str] | Mapping[str, object]
 ONLY_ARM = "default"
-_WHOLE_EXPERIMENT = ("name", "arms", "sweep", "tracking")
+_WHOLE_EXPERIMENT = ("name", "arms", "sweep", "tracking", "storage")
 
 
 _PATHS = (
@@ -30,6 +31,9 @@ _PATHS = (
     ".policy.file",
     ".policy.normaliser",
 )
+
+
+_STORES = (".tracking.uri", ".storage", ".sweep.storage")
 
 
 def _plain(values: Mapping[str, object]) -> Data:
@@ -55,7 +59,7 @@ def _find(name: str) -> Path:
 
 
 def _anchored(values: Mapping[str, object], folder: Path, key: str = "") -> Data:
-    """Make every path absolute, in arms and in a sweep's choices too."""
+    """Make every path absolute, in arms and in a sweep's choices too, and drop stores' secrets."""
     return {name: _anchored_value(item, folder, f"{key}.{name}") for name, item in values.items()}
 
 
@@ -64,7 +68,9 @@ def _anchored_value(values: object, folder: Path, key: str) -> object:
         return _anchored(values, folder, key)
     if isinstance(values, list):
         return [_anchored_value(item, folder, key) for item in values]
-    if isinstance(values, str | Path) and key.endswith(_PATHS):
+    if isinstance(values, str) and key in _STORES:
+        values = kept_apart(values)
+    if isinstance(values, str | Path) and (key.endswith(_PATHS) or key == ".storage"):
         return (
             values if "://" in str(values) else str((folder / Path(values).expanduser()).resolve())
         )

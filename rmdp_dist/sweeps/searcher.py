@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from ray.tune.search import Searcher
 
-from rmdp_dist.distributed.learner import learner_gpus, samplers_for
+from rmdp_dist.distributed.capacity import learner_gpus
+from rmdp_dist.distributed.learner import samplers_for
 from rmdp_dist.errors import InputError
 from rmdp_dist.settings import Data
 from rmdp_dist.spec.sections import Range
@@ -80,6 +81,7 @@ class FolderSearcher(Searcher):
                     )
                     return {
                         "name": trial.path.name,
+                        "uid": trial.record.uid,
                         "samplers": samplers,
                         "gpus": learner_gpus(spec.resources),
                     }

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
@@ -16,7 +15,6 @@ from rmdp_dist.sweeps.plan import Plan
 from rmdp_dist.sweeps.space import Point
 from rmdp_dist.tracking.folder import Folder
 from rmdp_dist.tracking.records import Status, TrialRecord
-from rmdp_dist.tracking.remote import Remote
 from rmdp_dist.tracking.stored import create_run
 
 ENDED = ("finished", "stopped", "failed")
@@ -61,15 +59,6 @@ class Trials:
     root: Folder
     plan: Plan
 
-    @cached_property
-    def storage(self) -> str | None:
-        """Where workers keep their runs, if that is not the sweep's own folder."""
-        place, record = self.plan.settings.storage, self.root.record
-        if place is None:
-            return None
-        base, mark, query = place.partition("?")
-        return f"{base.rstrip('/')}/{record.title}-{record.uid[:8]}{mark}{query}"
-
     def all(self) -> list[Folder]:
         found = [Folder(path.parent) for path in self.root.path.glob("trial-*/run.json")]
         return sorted(found, key=lambda trial: trial.trial.index)
@@ -90,7 +79,7 @@ class Trials:
                 path, record.model_copy(update={"status": "failed", "error": str(error)})
             )
         for seed in spec.seeds:
-            run = create_run(
+            create_run(
                 path / f"seed-{seed}",
                 spec,
                 seed,
@@ -100,18 +89,14 @@ class Trials:
                 labels,
                 self.plan.metric,
             )
-            if self.storage:
-                Remote(self.storage).push(run.path, f"{name}/{run.path.name}")
         params = {**spec.parameters(), **params, "seeds": str(spec.seeds)}
         return Folder.create(path, record.model_copy(update={"params": params}))
 
     def start(self, trial: Folder) -> None:
         trial.update(status="running", started=trial.record.started or time.time())
 
-    def record(self, trial: Folder, result: Report) -> None:
+    def record(self, trial: Folder, budget: int, result: Report) -> None:
         """Take in what a trial reported at a rung."""
-        if self.storage:
-            Remote(self.storage).pull(trial.path.name, trial.path)
         if result.get("error"):
             trial.update(status="failed", error=result["error"])
         if "summary" not in result:
@@ -119,7 +104,10 @@ class Trials:
         runs = Folder.under(trial.path, "run")
         trial.write_metrics(_mean_curves(runs))
         trial.update(
-            summary=result["summary"], status="finished" if result["whole"] else trial.status
+            rungs=trial.trial.rungs
+            | {str(budget): self.plan.sign * result["summary"][self.plan.metric]},
+            summary=result["summary"],
+            status="finished" if result["whole"] else trial.status,
         )
 
     def close(self, trial: Folder, status: Status, error: str | None = None) -> None:

@@ -4,23 +4,23 @@ import logging
 import math
 import pickle
 import shutil
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypedDict
 
-import ray
 from ray import tune as ray_tune
+from ray.actor import ActorHandle
 from ray.tune.experiment import Trial
-from ray.tune.schedulers import ASHAScheduler
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from rmdp_dist.distributed.connection import usable_cpus
+from rmdp_dist.distributed.capacity import most_cpus, usable_cpus, wait_for_cpus
 from rmdp_dist.distributed.environ import environment
-from rmdp_dist.distributed.learner import samplers_for
+from rmdp_dist.distributed.learner import least_cpus, samplers_for
 from rmdp_dist.errors import InputError, RmdpError
+from rmdp_dist.sweeps.courier import courier_for
+from rmdp_dist.sweeps.halving import budgets_of, scheduler_for
 from rmdp_dist.sweeps.searcher import FolderSearcher, resource_overrides
 from rmdp_dist.sweeps.trials import ENDED, Report, Trials
 from rmdp_dist.sweeps.worker import Assignment, Config, SharedStop, run_trial
@@ -37,8 +37,12 @@ _QUIET_TUNE = {
 }
 
 
-def check_capacity(trials: Trials) -> None:
-    """Refuse what Tune would leave pending for ever, or what some node could not write."""
+def _least(trials: Trials) -> int:
+    return min(least_cpus(probe.resources, probe.sampled) for probe in trials.plan.probes)
+
+
+def check_capacity(trials: Trials, stop: threading.Event) -> None:
+    """Refuse what Tune would leave pending for ever, and wait until one trial can run."""
     errors = []
     for probe in trials.plan.probes:
         try:
@@ -47,28 +51,7 @@ def check_capacity(trials: Trials) -> None:
             errors.append(error)
     if len(errors) == len(trials.plan.probes):
         raise errors[0]
-    nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
-    if trials.storage is None and len(ray.nodes()) > 1:
-        sees = ray.remote(num_cpus=0)(lambda path: Path(path).is_dir())
-        calls = [
-            sees.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
-            ).remote(str(trials.root.path))
-            for node in nodes
-        ]
-        try:
-            answers = ray.get(calls, timeout=trials.plan.spec.outline.resources.start_timeout)
-        except ray.exceptions.RayError as error:
-            raise RmdpError(f"the cluster's nodes did not answer: {error}") from None
-        if blind := [
-            node["NodeManagerHostname"]
-            for node, seen in zip(nodes, answers, strict=True)
-            if not seen
-        ]:
-            raise InputError(
-                f"the node {blind[0]} cannot see {trials.root.path}; set "
-                "sweep.storage to a shared path or a URI"
-            )
+    wait_for_cpus(trials.plan.spec.outline.resources, _least(trials), stop)
 
 
 class _Reported(TypedDict):
@@ -98,7 +81,7 @@ class _Recorder(ray_tune.Callback):
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: _Reported, **info: object
     ) -> None:
-        self._trials.record(self._folder(trial), result["outcome"][0])
+        self._trials.record(self._folder(trial), result["budget"], result["outcome"][0])
         self._control.report(self._folder(trial), result["budget"] / self._whole)
 
     def on_trial_complete(
@@ -145,17 +128,29 @@ def tune(
     trials: Trials, left: list[Folder], new: int, control: Control, deadline: float | None
 ) -> None:
     """Run the trials ``left`` and ``new`` more. Without a ``deadline`` none is stopped early."""
-    plan, resources = trials.plan, trials.plan.spec.outline.resources
     for ended in trials.all():
         control.report(ended, float(ended.status in ENDED))
     if not left and not new:
         return
+    with courier_for(trials.root.path) as courier:
+        _run_trials(trials, left, new, control, deadline, courier)
+
+
+def _run_trials(
+    trials: Trials,
+    left: list[Folder],
+    new: int,
+    control: Control,
+    deadline: float | None,
+    courier: ActorHandle | None,
+) -> None:
+    plan, resources = trials.plan, trials.plan.spec.outline.resources
     asha = plan.settings.asha if deadline is not None else None
-    budgets = [asha.reduction**rung for rung in range(asha.rungs)] if asha else [1]
-    scheduler = asha and ASHAScheduler("budget", "loss", "min", budgets[-1], 1, asha.reduction)
+    budgets, scheduler = budgets_of(asha), asha and scheduler_for(asha, trials.all())
     shared = Assignment(
         trials.root.path,
-        trials.storage,
+        courier,
+        resources.timeout,
         pickle.dumps(plan.inputs, 4),
         resource_overrides(trials),
         budgets,
@@ -164,10 +159,10 @@ def tune(
         uuid.uuid4().hex,
     )
     recorder = _Recorder(trials, control, budgets[-1])
-    per_trial = min(
-        max(probe.resources.samplers or 1, 1) if probe.sampled else 1 for probe in plan.probes
-    )
-    lanes = max(usable_cpus(resources.model_copy(update={"samplers": 1})) // per_trial, 1)
+    # Trials that wait for a place make an autoscaler add nodes, and use a worker that joins.
+    each, count = _least(trials), len(left) + new
+    lanes = int(min(most_cpus(resources, each) / each, count))
+    waiting = min(lanes, usable_cpus(resources, each, count) // each)
 
     def starved() -> bool:
         return time.monotonic() - recorder.busy_at > resources.start_timeout
@@ -185,7 +180,7 @@ def tune(
     level = logger.level
     try:
         with (
-            environment(_QUIET_TUNE | {"TUNE_MAX_PENDING_TRIALS_PG": str(lanes)}),
+            environment(_QUIET_TUNE | {"TUNE_MAX_PENDING_TRIALS_PG": str(waiting)}),
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", module=r"ray\.|numpy\.")
@@ -195,10 +190,10 @@ def tune(
                     ray_tune.with_parameters(run_trial, shared=shared), _bundles
                 ),
                 name=".tune",
-                storage_path=trials.storage or str(trials.root.path),
+                storage_path=str(trials.root.path),
                 search_alg=FolderSearcher(trials, left, new, control.stop),
                 scheduler=scheduler,
-                num_samples=len(left) + new,
+                num_samples=count,
                 max_concurrent_trials=lanes,
                 reuse_actors=True,
                 max_failures=2,

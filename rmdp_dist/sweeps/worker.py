@@ -3,13 +3,14 @@
 import contextlib
 import math
 import pickle
-import tempfile
 import threading
+from collections.abc import Generator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict
 
 from ray import tune
+from ray.actor import ActorHandle
 
 from rmdp_dist.distributed.connection import restore_home
 from rmdp_dist.distributed.internals import flag_is_raised, raise_flag
@@ -18,13 +19,15 @@ from rmdp_dist.errors import RmdpError
 from rmdp_dist.settings import Data
 from rmdp_dist.spec.inputs import Inputs
 from rmdp_dist.spec.sections import Resources
-from rmdp_dist.sweeps.trials import summarise
+from rmdp_dist.sweeps.courier import workplace
+from rmdp_dist.sweeps.trials import Report, summarise
 from rmdp_dist.tracking.driving import drive
 from rmdp_dist.tracking.folder import Folder
-from rmdp_dist.tracking.remote import Remote
 from rmdp_dist.tracking.stored import stored_job
 from rmdp_dist.training.control import Control
 from rmdp_dist.training.learner import Learner, Learning, explain
+
+_SENDING_PAUSE = 10.0  # seconds between two copies of a trial on a node with its own disk
 
 # Tune reuses a worker for trials with the same resources, and the worker reuses its actors.
 _learners: dict[tuple[int, Resources], Learning] = {}
@@ -34,6 +37,7 @@ class Config(TypedDict):
     """What Tune knows of a trial: its folder's name, and what it needs."""
 
     name: str
+    uid: str
     samplers: int
     gpus: int
 
@@ -57,7 +61,8 @@ class Assignment:
     """What all the trials of a sweep share."""
 
     root: Path
-    storage: str | None
+    courier: ActorHandle | None
+    timeout: float
     inputs: bytes
     overrides: Data
     budgets: list[int]  # at the rungs; the last is the whole run
@@ -77,14 +82,9 @@ def _learner(samplers: int, resources: Resources, control: Control) -> Learning:
 
 
 def _reach(
-    folder: Path, until: float, samplers: int, shared: Assignment, inputs: Inputs
+    folder: Path, until: float, samplers: int, shared: Assignment, inputs: Inputs, control: Control
 ) -> list[Folder]:
-    if not folder.is_dir():
-        raise RmdpError(
-            f"this node cannot see {folder}; set sweep.storage to a shared path or a URI"
-        )
-    runs, control = Folder.under(folder, "run"), Control(SharedStop(shared.stop_key))
-    for run in runs:
+    for run in (runs := Folder.under(folder, "run")):
         if run.status != "finished" and not control.stop.is_set():
             job = stored_job(run, inputs, shared.overrides)
             drive((run, job), _learner(samplers, job.spec.resources, control), control, until)
@@ -93,43 +93,44 @@ def _reach(
     return runs
 
 
-def run_trial(config: Config, shared: Assignment) -> None:
-    """Tune's trainable. It reports a `Report` at each rung, and never raises."""
-    restore_home()
+def _outcomes(config: Config, shared: Assignment) -> Generator[tuple[int, Report], None, None]:
+    """Yield a report at each rung that the trial has not yet passed, once its files are safe."""
     inputs: Inputs = pickle.loads(shared.inputs)
     inputs.modules.install()
-    name, remote = config["name"], Remote(shared.storage) if shared.storage else None
-    with (
-        tempfile.TemporaryDirectory(prefix="rmdp-trial-")
-        if remote
-        else contextlib.nullcontext(str(shared.root)) as base
-    ):
-        folder = Path(base, name)
+    path = shared.root / config["name"]
+    with workplace(path, config["uid"], shared.courier, shared.timeout) as (folder, send):
+        control = Control(SharedStop(shared.stop_key), lambda part, share: send(_SENDING_PAUSE))
+        passed = Folder(folder).trial.rungs
         for budget in shared.budgets:
+            if str(budget) in passed and budget != shared.budgets[-1]:
+                continue
             try:
-                if remote and budget == shared.budgets[0]:
-                    remote.pull(name, folder)
-                try:
-                    runs = _reach(
-                        folder, budget / shared.budgets[-1], config["samplers"], shared, inputs
-                    )
-                finally:  # before reporting, since ASHA may end this function in `report`
-                    if remote:
-                        remote.push(folder, name)
-            except Exception as error:
-                tune.report(
-                    {"loss": math.nan, "budget": budget, "outcome": [{"error": explain(error)}]}
-                )
+                until = budget / shared.budgets[-1]
+                runs = _reach(folder, until, config["samplers"], shared, inputs, control)
+            finally:
+                send(0)
+            if control.stop.is_set():
+                yield budget, {}
                 return
-            if SharedStop(shared.stop_key).is_set():
-                tune.report({"loss": math.nan, "budget": budget, "outcome": [{}]})
-                return
-            summary = summarise(runs)
             whole = all(run.status == "finished" for run in runs)
-            # In a list, the outcome is left alone when Tune flattens the result.
-            outcome = [{"summary": summary, "whole": whole}]
-            tune.report(
-                {"loss": shared.sign * summary[shared.metric], "budget": budget, "outcome": outcome}
-            )
+            yield budget, {"summary": summarise(runs), "whole": whole}
             if whole:
                 return
+
+
+def run_trial(config: Config, shared: Assignment) -> None:
+    """Tune's trainable. It reports a `Report` at each rung, and never raises."""
+
+    def report(budget: int, outcome: Report) -> None:
+        loss = shared.sign * outcome.get("summary", {}).get(shared.metric, math.nan)
+        # In a list, the outcome is left alone when Tune flattens the result.
+        tune.report({"loss": loss, "budget": budget, "outcome": [outcome]})
+
+    restore_home()
+    budget = shared.budgets[0]
+    try:
+        with contextlib.closing(_outcomes(config, shared)) as outcomes:
+            for budget, outcome in outcomes:
+                report(budget, outcome)
+    except Exception as error:
+        report(budget, {"error": explain(error)})

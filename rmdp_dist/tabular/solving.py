@@ -1,6 +1,5 @@
 """`solve` and `evaluate_policy`: checking a user's arguments, and running the solver."""
 
-import os
 import sys
 import time
 import warnings
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmdp_dist.arrays import Floats, as_numbers
+from rmdp_dist.compiled.cpus import available_cpus
 from rmdp_dist.errors import InputError, RmdpWarning
 from rmdp_dist.settings import validated
 from rmdp_dist.tabular.ambiguity import TabularAmbiguity, build_set
@@ -116,9 +116,7 @@ def solve(
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time_limit must be a number of seconds above 0, not {time_limit!r}")
     began = time.perf_counter()
-    solver = method_for(
-        question, ambiguity, settings, softmax, threads=threads or os.cpu_count() or 1
-    )
+    solver = method_for(question, ambiguity, settings, softmax, threads=threads or available_cpus())
     stopped = _run(solver, time_limit, progress)
     return Solution.of(question, solver, time.perf_counter() - began, stopped)
 

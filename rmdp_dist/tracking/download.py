@@ -2,23 +2,21 @@
 
 from pathlib import Path
 
-from rmdp_dist.errors import InputError, RmdpError, suggestion
-from rmdp_dist.tracking.store import database_file, open_client, without_password
+from rmdp_dist.errors import InputError, suggestion
+from rmdp_dist.tracking.store import database_file, explained, open_client
 
 
 def download_experiment(uri: str, name: str, target: Path) -> None:
-    file, store = database_file(uri), without_password(uri)
+    file = database_file(uri)
     if file and not file.exists():
         raise InputError(f"{name!r} is not a folder, and there is no MLflow store at {file}")
-    client = open_client(uri)
-    from mlflow.exceptions import MlflowException
-
-    try:
+    with explained(uri):
+        client = open_client(uri)
         if (experiment := client.get_experiment_by_name(name)) is None:
             known = [item.name for item in client.search_experiments()]
             raise InputError(
                 f"{name!r} is neither a folder nor an experiment in "
-                f"{store}; {suggestion(name, known)}"
+                f"{uri}; {suggestion(name, known)}"
             )
         token = None
         while True:
@@ -32,7 +30,3 @@ def download_experiment(uri: str, name: str, target: Path) -> None:
                     client.download_artifacts(run.info.run_id, "", str(place))
             if not (token := page.token):
                 break
-    except MlflowException as error:
-        raise RmdpError(
-            f"MLflow at {store} failed: {str(error).replace(uri, store):.200}"
-        ) from None

@@ -119,6 +119,12 @@ class Folder:
                     children.remove("inputs")
         return [folder for folder in found if not kinds or folder.record.kind in kinds]
 
+    @classmethod
+    def roots_in(cls, out: Path) -> list["Folder"]:
+        """Return the experiments and sweeps that lie directly in an output folder."""
+        found = (cls(path.parent) for path in sorted(out.glob(f"[!.]*/{MANIFEST}")))
+        return [folder for folder in found if isinstance(folder.record, RootRecord)]
+
     @property
     def manifest(self) -> Data:
         """The file as it stands. `record` is its checked form."""

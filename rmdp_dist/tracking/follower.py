@@ -10,13 +10,18 @@ import os
 import sys
 import threading
 import time
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import filelock
 
+from rmdp_dist.errors import RmdpWarning, show_warnings_plainly
+from rmdp_dist.settings import Data
+from rmdp_dist.settings.credentials import kept_apart
 from rmdp_dist.tracking.folder import MANIFEST, Folder
-from rmdp_dist.tracking.store import experiment_id, open_client, without_password
+from rmdp_dist.tracking.records import Caller
+from rmdp_dist.tracking.store import experiment_id, open_client, trouble
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -32,8 +37,9 @@ def _stamp(folder: Folder) -> list[int]:
 
 
 class Follower:
-    def __init__(self, folder: str, uri: str, experiment: str, every: int) -> None:
-        self._path, self._uri, self._name, self._every = Path(folder), uri, experiment, every
+    def __init__(self, folder: str, uri: str, caller: Data) -> None:
+        self._path, self._uri = Path(folder), kept_apart(uri)
+        self._caller = Caller.model_validate(caller)
         self._root = Folder(self._path).root
         self._client: MlflowClient | None = None
         self._views: dict[Path, View] = {}
@@ -43,16 +49,42 @@ class Follower:
     def _tracked(self) -> list[Folder]:
         if self._root.record.kind != "sweep":
             return Folder.under(self._path, "run")
-        return Folder.under(self._root.path, "sweep", "trial")
+        # Reading every manifest at each pass would take seconds in a sweep of thousands.
+        found = sorted(self._root.path.glob(f"*/{MANIFEST}"), key=lambda x: (len(str(x)), x))
+        return [self._root, *(Folder(path.parent) for path in found)]
+
+    def _place(self, client: "MlflowClient") -> tuple[str, str | None]:
+        """Return the experiment, and the caller's run if this store has it."""
+        from mlflow.exceptions import MlflowException
+
+        record, caller, parent = self._root.experiment, self._caller, None
+        try:
+            parent = client.get_run(caller.run_id).info if caller.run_id else None
+            own = parent.experiment_id if parent else None
+            if not (own or caller.experiment) and caller.experiment_id:
+                own = client.get_experiment(caller.experiment_id).experiment_id
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            own, message = None, f"the caller's run or experiment is not in {self._uri}"
+            warnings.warn(message, RmdpWarning, stacklevel=1)
+        if record.tracking.experiment or own is None:
+            name = record.tracking.experiment or caller.experiment or record.name
+            own = experiment_id(client, name)
+        return own, parent and parent.run_id
 
     def _copy(self, last: bool) -> None:
         if self._client is None:
             client = open_client(self._uri)
-            self._client, self._experiment = client, experiment_id(client, self._name)
+            self._experiment, self._parent = self._place(client)
+            self._client = client
         from rmdp_dist.tracking.view import View
 
         for folder in self._tracked():
-            stamp, record = _stamp(folder), folder.record
+            stamp = _stamp(folder)
+            if self._stamps.get(folder.path) == stamp and not last:
+                continue
+            record = folder.record
             abandoned = last and record.status == "running"
             if record.status == "pending" or (
                 self._stamps.get(folder.path) == stamp and not abandoned
@@ -61,10 +93,12 @@ class Follower:
             # A view that fails part-way is dropped, and its successor asks the store again.
             view = self._views.pop(folder.path, None)
             if view is None:
-                parent = self._root.mlflow_run_id if record.kind == "trial" else None
-                view = View(self._client, self._experiment, folder, parent, self._every)
+                parent = self._root.mlflow_run_id if record.kind == "trial" else self._parent
+                view = View(self._client, self._experiment, folder, parent)
             view.refresh(abandoned)
-            self._views[folder.path], self._stamps[folder.path] = view, stamp
+            self._stamps[folder.path] = stamp
+            if record.status == "running":  # an ended one would only hold memory
+                self._views[folder.path] = view
 
     def attempt(self, last: bool) -> bool:
         try:
@@ -72,14 +106,9 @@ class Follower:
         except Exception as error:
             if not self._warned:
                 self._warned = True
-                store = without_password(self._uri)
-                cause = " ".join(str(error).replace(self._uri, store).split())[:160]
+                message = f"MLflow at {self._uri} failed ({trouble(error)})."
                 with contextlib.suppress(OSError):
-                    print(
-                        f"Warning: MLflow at {store} failed ({cause}). The "
-                        "run folder keeps everything.",
-                        file=sys.stderr,
-                    )
+                    print(f"Warning: {message} The run folder keeps everything.", file=sys.stderr)
             return False
         return True
 
@@ -106,6 +135,7 @@ def main() -> None:
     threading.Thread(target=wait_for_the_driver, daemon=True).start()
     if hasattr(os, "nice"):
         os.nice(5)
+    show_warnings_plainly()
     patience = request.pop("patience")
     sys.exit(0 if Follower(**request).follow(ended, patience) else 1)
 

@@ -29,6 +29,18 @@ class Changes(TypedDict, total=False):
     searched: bool
     seconds: float
     tracking_uri: str | None
+    rungs: dict[str, float]
+    tracking: Data
+    caller: Data
+    command: list[str]
+
+
+class Caller(BaseModel):
+    """Where in MLflow the program that began an experiment was working."""
+
+    experiment: str | None = None
+    experiment_id: str | None = None
+    run_id: str | None = None
 
 
 class _Record(BaseModel):
@@ -54,6 +66,9 @@ class RootRecord(_Record):
     name: str
     tracking: Tracking = Tracking()
     tracking_uri: str | None = None
+    caller: Caller = Caller()
+    storage: str | None = None
+    job_id: str | None = None
     inputs: StoredInputs = StoredInputs()
     versions: dict[str, str] = {}
     command: list[str] = []
@@ -69,6 +84,7 @@ class TrialRecord(_Record):
     index: int
     point: dict[str, int | float]
     values: Data
+    rungs: dict[str, float] = {}  # its loss at each budget at which ASHA has judged it
     summary: dict[str, float] = {}
 
 

@@ -12,7 +12,9 @@ from collections.abc import Iterator
 import psutil
 
 from rmdp_dist.errors import InputError, RmdpError
-from rmdp_dist.tracking.store import QUIET, database_file
+from rmdp_dist.settings.credentials import with_secrets
+from rmdp_dist.tracking.embedded import ARTIFACTS
+from rmdp_dist.tracking.store import QUIET, database_file, open_client
 
 
 def free_port(preferred: int = 0) -> int:
@@ -49,13 +51,15 @@ def _answers(url: str) -> bool:
 def mlflow_server(uri: str, port: int) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """Serve the store ``uri`` during the block. Yields its URL and its process once it answers."""
     url = f"http://127.0.0.1:{(port := free_port(port))}"
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
+    command = [sys.executable, "-m", "mlflow", "server"]
     command += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     command += ["--uvicorn-opts", "--log-level warning"]
     if file := database_file(uri):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        command += ["--artifacts-destination", str(file.parent / "mlartifacts")]
-    process = subprocess.Popen(command, env={**QUIET, **os.environ}, stdout=2)
+        open_client(uri)  # which upgrades the store, and finds its artifacts if it has moved
+        command += ["--artifacts-destination", str(file.parent / ARTIFACTS)]
+    # Other users can read a command line, and the URI may hold a password.
+    variables = {**QUIET, **os.environ, "MLFLOW_BACKEND_STORE_URI": with_secrets(uri)}
+    process = subprocess.Popen(command, env=variables, stdout=2)
     try:
         deadline = time.monotonic() + 120
         while not _answers(url):

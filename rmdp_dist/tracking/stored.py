@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import platform
+import re
 import shutil
 import sys
 import warnings
@@ -18,13 +19,16 @@ from rmdp_dist.errors import InputError, RmdpError, RmdpWarning
 from rmdp_dist.files import write_text
 from rmdp_dist.policies.trained import TrainedPolicy
 from rmdp_dist.results import IncompleteError
+from rmdp_dist.settings.credentials import in_uris_removed, kept_apart, scrubbed, without_secrets
 from rmdp_dist.spec.inputs import Inputs
 from rmdp_dist.spec.run_spec import RunSpec, resolve
 from rmdp_dist.spec.source import Spec
 from rmdp_dist.spec.yaml_text import dump_yaml
+from rmdp_dist.tracking.caller import current_caller
 from rmdp_dist.tracking.folder import Folder, claim
+from rmdp_dist.tracking.mirror import check_storage, storage_of
 from rmdp_dist.tracking.records import Params, RootRecord, RunRecord
-from rmdp_dist.tracking.store import tracking_uri, without_password
+from rmdp_dist.tracking.store import embedded_uri, tracking_uri
 from rmdp_dist.training.task import Job
 
 _PACKAGES = (
@@ -60,10 +64,20 @@ def create_root(
     out: Path,
     kind: Literal["experiment", "sweep"],
     params: Params | None = None,
+    job_id: str | None = None,
 ) -> Folder:
     """Claim the next folder in ``out``, and store the spec and its inputs there."""
     outline = spec.outline
     uri = tracking_uri(out, outline.tracking.uri)
+    if outline.mirror:
+        check_storage(outline.mirror)
+    if in_uris_removed(text := dump_yaml(spec.data)) != text:
+        warnings.warn(
+            "a URI in the spec's problem or policy holds a secret, and the spec is stored as it "
+            "is; let your code read the secret from the environment",
+            RmdpWarning,
+            stacklevel=3,
+        )
     if names := [name.rpartition("_")[0] for name in inputs.modules.objects]:
         warnings.warn(
             f"{', '.join(names)} exists only in this program, so the run cannot be resumed or "
@@ -72,20 +86,52 @@ def create_root(
             stacklevel=3,
         )
     path = claim(out, outline.name)
-    write_text(path / "spec.yaml", dump_yaml(spec.data))
-    elsewhere = "MLFLOW_TRACKING_URI" in os.environ and uri == without_password(uri)
+    write_text(path / "spec.yaml", text)
+    beside = uri == embedded_uri(out)  # which must follow the folder if that moves
     record = RootRecord(
         kind=kind,
         name=outline.name,
         title=path.name,
-        tracking=outline.tracking,
-        tracking_uri=uri if elsewhere else None,
+        tracking=outline.tracking.model_copy(update={"uri": None} if beside else {}),
+        tracking_uri=None if beside or outline.tracking.uri else uri,
+        caller=current_caller(),
+        storage=outline.mirror,
+        job_id=job_id,
         inputs=inputs.store(path),
         versions=versions(),
-        command=sys.argv,
+        command=list(map(scrubbed, sys.argv)),
         params=params or {},
     )
     return Folder.create(path, record)
+
+
+def output_folder(out: str | os.PathLike[str]) -> Path:
+    if re.match(r"[a-z][a-z0-9]+:/", str(out)):
+        uri = re.sub(":/+", "://", str(out), count=1)  # a path has lost one of the slashes
+        raise InputError(f"the output folder is local; for a copy elsewhere set storage={uri}")
+    return Path(out).expanduser().absolute()
+
+
+def forget_secrets(root: Folder) -> None:
+    """Take a password out of a folder from when they were stored. This process still knows it."""
+    record = root.experiment
+    stores = [uri for uri in (record.tracking.uri, storage_of(root)) if uri]
+    if not (public := {uri: kept_apart(uri) for uri in stores if without_secrets(uri) != uri}):
+        return
+    for path in (root.path / "spec.yaml", root.path / "best.yaml"):
+        if path.exists():
+            write_text(path, dump_yaml(Spec.load(path).data))
+    root.update(
+        tracking=record.tracking.model_dump()
+        | {"uri": public.get(record.tracking.uri or "", record.tracking.uri)},
+        command=list(map(scrubbed, record.command)),
+    )
+    warnings.warn(
+        f"{root.path} held a password, which is now removed from it. Copies still hold it, so "
+        "change it; from now on give it in MLFLOW_TRACKING_URI or the storage's own variables",
+        RmdpWarning,
+        stacklevel=2,
+    )
 
 
 @contextlib.contextmanager

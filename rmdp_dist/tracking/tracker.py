@@ -10,7 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rmdp_dist.errors import RmdpWarning
+from rmdp_dist.settings.credentials import with_secrets
+from rmdp_dist.tracking.caller import current_caller
 from rmdp_dist.tracking.folder import Folder
+from rmdp_dist.tracking.records import Caller
 from rmdp_dist.tracking.store import tracking_uri
 
 _LAST_PASS_LIMIT = 1800
@@ -31,12 +34,13 @@ def tracked(folder: Folder, force: bool = False) -> Iterator[Tracked]:
     if not force and not settings.enabled:
         yield Tracked(None)
         return
-    outcome = Tracked(tracking_uri(root.path.parent, settings.uri, record.tracking_uri))
+    outcome = Tracked(uri := tracking_uri(root.path.parent, settings.uri, record.tracking_uri))
     request = {
         "folder": str(folder.path),
-        "uri": outcome.uri,
-        "experiment": settings.experiment or record.name,
-        "every": settings.every,
+        "uri": with_secrets(uri),
+        "caller": (
+            current_caller() if force and record.caller == Caller() else record.caller
+        ).model_dump(),
         "patience": settings.wait,
     }
     # Its own session keeps Ctrl-C from it, so that it can still close the runs.

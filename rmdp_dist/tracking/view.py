@@ -2,6 +2,7 @@
 
 import math
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from mlflow.entities import Metric, Param
 from rmdp_dist.files import write_text
 from rmdp_dist.results.summary import numbers_in
 from rmdp_dist.tracking.folder import Folder
+from rmdp_dist.tracking.model import write_model
 from rmdp_dist.tracking.records import Record
 
 _STATUS = {
@@ -63,10 +65,10 @@ class View:
     """Finds its run by the folder's id and asks what it holds, so a restart repeats no step."""
 
     def __init__(
-        self, client: MlflowClient, experiment: str, folder: Folder, parent: str | None, every: int
+        self, client: MlflowClient, experiment: str, folder: Folder, parent: str | None
     ) -> None:
-        self._client, self._folder, self._every = client, folder, every
-        record = folder.record
+        self._client, self._folder = client, folder
+        record, self._every = folder.record, folder.experiment.tracking.every
         uid = re.sub(r"[^0-9a-f]", "", record.uid)
         found = client.search_runs([experiment], f"tags.`rmdp.uid` = '{uid}'", max_results=1)
         tags = {"rmdp.uid": uid, "rmdp.kind": record.kind, "rmdp.folder": str(folder.path)}
@@ -76,6 +78,8 @@ class View:
             found[0] if found else client.create_run(experiment, started, tags, record.title[:250])
         )
         self.run_id: str = run.info.run_id
+        if run.data.tags.get("rmdp.folder") != str(folder.path):
+            client.set_tag(self.run_id, "rmdp.folder", str(folder.path))
         write_text(folder.path / ".mlflow-run", self.run_id)
         self._status = run.info.status
         self._uploaded: dict[Path, int] = {}
@@ -108,6 +112,8 @@ class View:
         status = "interrupted" if abandoned and record.status == "running" else record.status
         if status != "running":
             self._upload(record.kind)
+            if status in ("finished", "stopped") and record.kind != "sweep":
+                self._upload_model()
             self._client.set_tag(self.run_id, "rmdp.status", status)
             if record.error:
                 self._client.set_tag(self.run_id, "rmdp.error", record.error[-5000:])
@@ -117,6 +123,13 @@ class View:
         elif self._status != "RUNNING":
             self._client.update_run(self.run_id, "RUNNING")
         self._status = _STATUS[status]
+
+    def _upload_model(self) -> None:
+        """A trial's model is the policy of its first seed."""
+        with tempfile.TemporaryDirectory(prefix="rmdp-model-") as scratch:
+            runs = Folder.under(self._folder.path, "run")
+            if runs and write_model(runs[0], Path(scratch), self.run_id):
+                self._client.log_artifacts(self.run_id, scratch, "policy")
 
     def _upload(self, kind: str) -> None:
         for path in _artifacts(self._folder, kind):

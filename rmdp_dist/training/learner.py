@@ -17,6 +17,7 @@ from rmdp_dist.arrays import Arrays
 from rmdp_dist.errors import DivergedError, RmdpError, RmdpWarning
 from rmdp_dist.results import Rows
 from rmdp_dist.results.summary import Summary
+from rmdp_dist.settings.credentials import scrubbed
 from rmdp_dist.training.sampled_task import SampledTask
 from rmdp_dist.training.tabular_task import TabularTask
 from rmdp_dist.training.task import Job, Samplers, Task, in_this_process
@@ -24,7 +25,7 @@ from rmdp_dist.training.task import Job, Samplers, Task, in_this_process
 
 def explain(error: BaseException) -> str:
     """Our own errors say what is wrong; for any other, the traceback is the explanation."""
-    return (
+    return scrubbed(
         str(error)
         if isinstance(error, RmdpError)
         else "".join(traceback.format_exception(error)).strip()
