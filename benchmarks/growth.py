@@ -11,7 +11,7 @@ from typing import Any
 
 from pyarrow import csv, parquet
 
-from benchmarks.measuring import fastest, row
+from benchmarks.measuring import Row, fastest
 from rmdp_dist import garnet, read_model, solve
 from rmdp_dist.models.writing import model_table
 
@@ -45,16 +45,16 @@ def _apart(work: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(work, *arguments).result()
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     for rect in ("sa", "s"):
         small, large = (_apart(_solving, states, rect) for states in (10_000, 100_000))
-        yield row(
+        yield Row(
             f"ten times the states, DRPMD, {rect}: time", large[0] / small[0], "times", most=15
         )
-        yield row(
+        yield Row(
             f"ten times the states, DRPMD, {rect}: memory", large[1] / small[1], "times", most=11
         )
-        yield row(f"Garnet(100000, 10, 10), {rect}: the whole process", large[2], "MB", most=2000)
+        yield Row(f"Garnet(100000, 10, 10), {rect}: the whole process", large[2], "MB", most=2000)
     with tempfile.TemporaryDirectory() as folder:
         for kind, write in (("csv", csv.write_csv), ("parquet", parquet.write_table)):
             for states in (20, 10_000, 100_000):
@@ -64,7 +64,7 @@ def measure() -> Iterator[str]:
                 for states in (10_000, 100_000)
             )
             work = f"reading 10 against 1 million rows of {kind}"
-            yield row(f"{work}: time", large[0] / small[0], "times", f"{large[0]:.1f} s", most=11)
-            yield row(
+            yield Row(f"{work}: time", large[0] / small[0], "times", f"{large[0]:.1f} s", most=11)
+            yield Row(
                 f"reading 10 million rows of {kind}", large[1] * 2**20 / 1e7, "bytes a row", most=80
             )

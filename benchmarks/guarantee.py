@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measuring import row
+from benchmarks.measuring import Row
 from examples.machine import DISCOUNT, simulate_log, true_value
 from rmdp_dist import estimate, solve
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     for size in (300, 3000, 30_000):
         logs = [simulate_log(size, seed) for seed in range(500)]
         for name in ("concentration", "dirichlet", "plug-in"):
@@ -26,7 +26,7 @@ def measure() -> Iterator[str]:
                 f"mean promise {np.mean(promised):.1f}; true value: mean "
                 f"{np.mean(reached):.1f}, 5% quantile {np.quantile(reached, 0.05):.1f}"
             )
-            yield row(
+            yield Row(
                 f"{size:,} rows, {name}",
                 held,
                 "% held",

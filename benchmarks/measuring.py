@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,18 +23,27 @@ def require_close(ours: Any, theirs: Any, tolerance: float, who: str) -> None:
         raise AssertionError(f"{who} differs from us by {error:g}")
 
 
-def row(
-    work: str,
-    value: float,
-    unit: str,
-    note: str = "",
-    most: float | None = None,
-    least: float | None = None,
-) -> str:
-    target, met = "", ""
-    if most is not None:
-        target, met = f"at most {most:,g}", "yes" if value <= most else "no"
-    if least is not None:
-        target, met = f"at least {least:,g}", "yes" if value >= least else "no"
-    shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return f"| {work} | {shown} {unit}{f' ({note})' if note else ''} | {target} | {met} |"
+@dataclass(frozen=True)
+class Row:
+    """One measured figure, and its target if it has one."""
+
+    work: str
+    value: float
+    unit: str
+    note: str = ""
+    most: float | None = None
+    least: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        """A figure that is not a number misses any target."""
+        below = self.least is not None and not self.value >= self.least
+        return below or (self.most is not None and not self.value <= self.most)
+
+    def markdown(self) -> str:
+        value = float(self.value)
+        shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        figure = f"**{shown} {self.unit}**" if self.missed else f"{shown} {self.unit}"
+        bounds = {"at most": self.most, "at least": self.least}
+        target = ", ".join(f"{name} {x:,g}" for name, x in bounds.items() if x is not None)
+        return f"| {self.work} | {figure} | {target}{', missed' * self.missed} | {self.note} |"

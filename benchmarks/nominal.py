@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from benchmarks.measuring import row
+from benchmarks.measuring import Row
 from benchmarks.resumable import Figures, results
 from benchmarks.robust import SEEDS
 from benchmarks.training import trained_task
@@ -21,6 +21,7 @@ _STEPS = {
     "LunarLander-v3": 200_000,
     "Hopper-v5": 300_000,
 }
+PARTS = tuple(_STEPS)
 
 
 def _score(env: str, act: Callable[[Any], Any]) -> Figures:
@@ -50,22 +51,20 @@ def _theirs(env: str, seed: int) -> Figures:
     return _score(env, lambda observation: agent.predict(observation, deterministic=True)[0][()])
 
 
-def measure() -> Iterator[str]:
+def measure(env: str) -> Iterator[Row]:
     torch.set_num_threads(1)
     learners = {"ours": _ours, "ppo": _theirs}
     found = results(
         {
-            f"{env}-{who}-{seed}": partial(learn, env, seed)
-            for env in _STEPS
+            f"{env}-{who}-{s}": partial(learn, env, s)
             for who, learn in learners.items()
-            for seed in SEEDS
+            for s in SEEDS
         }
     )
-    for env, steps in _STEPS.items():
-        ours, theirs = ([found[f"{env}-{who}-{s}"]["return"] for s in SEEDS] for who in learners)
-        note = "; ".join(
-            f"{who} {', '.join(f'{x:.0f}' for x in values)}"
-            for who, values in (("seeds", ours), ("PPO", theirs))
-        )
-        least = round(statistics.median(theirs))
-        yield row(f"{env}, {steps:,} steps", statistics.median(ours), "return", note, least=least)
+    ours, theirs = ([found[f"{env}-{who}-{s}"]["return"] for s in SEEDS] for who in learners)
+    note = "; ".join(
+        f"{who} {', '.join(f'{x:.0f}' for x in values)}"
+        for who, values in (("our seeds", ours), ("PPO's", theirs))
+    )
+    work, least = f"{env}, {_STEPS[env]:,} steps", round(statistics.median(theirs), 1)
+    yield Row(work, statistics.median(ours), "return", note, least=least)

@@ -12,7 +12,7 @@ import stormpy
 from quantecon.markov import DiscreteDP
 from stormpy import Interval, datastructures, environments, models
 
-from benchmarks.measuring import fastest, require_close, row
+from benchmarks.measuring import Row, fastest, require_close
 from rmdp_dist import Model, garnet, solve
 from tests.support.structured import matrix_of
 
@@ -84,7 +84,7 @@ def _storm(model: Model, costs: np.ndarray) -> tuple[float, Any]:
     return seconds, chances * _TOP_COST / (1 - _DISCOUNT)
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     model = garnet(_STATES, 10, 10)
     costs = model.pair_sums(model.probability * model.cost)
     program = DiscreteDP(-costs, matrix_of(model), _DISCOUNT, model.pair_state, model.pair_action)
@@ -98,7 +98,7 @@ def measure() -> Iterator[str]:
         "mdpsolver": _mdpsolver(model, costs),
     }.items():
         require_close(found.value_vector, values, 1e-5, name)
-        yield row(
+        yield Row(
             f"no ambiguity, against {name}",
             theirs / ours,
             "times faster",
@@ -115,7 +115,7 @@ def measure() -> Iterator[str]:
     ours, found = fastest(partial(solve, intervals, _DISCOUNT, tol=1e-6, threads=1))
     theirs, values = _storm(intervals, costs)
     require_close(found.value_vector, values, 1e-5, "Storm")
-    yield row(
+    yield Row(
         "intervals, against stormpy",
         theirs / ours,
         "times faster",

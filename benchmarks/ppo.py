@@ -11,7 +11,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
-from benchmarks.measuring import row
+from benchmarks.measuring import Row
 from benchmarks.training import robust_task
 from rmdp_dist.problems import TRUNCATED
 from rmdp_dist.training.sampled_task import SampledTask
@@ -82,7 +82,7 @@ def _ppo(seed: int) -> float:
     return _PATIENCE
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     torch.set_num_threads(1)
     ours, theirs = [_ours(seed) for seed in _SEEDS], [_ppo(seed) for seed in _SEEDS]
     note = (
@@ -90,7 +90,7 @@ def measure() -> Iterator[str]:
         f"{', '.join(f'{x:.0f}' for x in theirs)} s, given up at {_PATIENCE:.0f}"
     )
     ratio = statistics.median(theirs) / statistics.median(ours)
-    yield row(
+    yield Row(
         "against PPO with domain randomisation, median of 3 seeds",
         ratio,
         "times faster",

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measuring import row
+from benchmarks.measuring import Row
 from benchmarks.resumable import Figures, results
 from benchmarks.training import trained_task
 from rmdp_dist.arrays import Floats
@@ -17,6 +17,7 @@ SEEDS = (10, 11, 12)  # the defaults were tuned on 0 and 1
 _VALUES, _EPISODES, _WEAKEST, _FRESH = 6, 5, 3, 20
 _TARGETS = {"gym-cartpole": (475, None), "inverted-pendulum": (950, None), "hopper": (1000, 2000)}
 _COMPARED = ("walker2d", "half-cheetah")
+PARTS = (*_TARGETS, *_COMPARED)
 
 
 def _judge(name: str, arm: str, seed: int) -> Figures:
@@ -48,24 +49,19 @@ def _seeds(name: str, arm: str) -> list[Figures]:
     return list(results(jobs).values())
 
 
-def _rows(work: str, runs: list[Figures], *targets: float | None) -> Iterator[str]:
+def _rows(work: str, runs: list[Figures], *targets: float | None) -> Iterator[Row]:
     for key, least in zip(("worst", "average"), targets, strict=True):
-        note = (
-            f"seeds {', '.join(f'{run[key]:.0f}' for run in runs)}; without the upper bounds "
-            f"{statistics.median(run[f'inner_{key}'] for run in runs):,.0f}"
-        )
+        note = f"without the upper bounds {statistics.median(x[f'inner_{key}'] for x in runs):,.0f}"
+        if key == "worst":
+            note = f"seeds {', '.join(f'{run[key]:.0f}' for run in runs)}; {note}"
         value = statistics.median(run[key] for run in runs)
-        yield row(f"{work}, {key}", value, "return", note, least=least)
+        yield Row(f"{work}, {key}", value, "return", note, least=least)
 
 
-def measure() -> Iterator[str]:
-    arms = [(name, "robust") for name in _TARGETS]
-    arms += itertools.product(_COMPARED, ("robust", "randomised"))
-    results({f"{n}-{a}-{s}": partial(_judge, n, a, s) for n, a in arms for s in SEEDS})
-    for name, targets in _TARGETS.items():
-        yield from _rows(name, _seeds(name, "robust"), *targets)
-    for name in _COMPARED:
-        randomised = _seeds(name, "randomised")
-        bar = round(statistics.median(run["worst"] for run in randomised))
-        yield from _rows(name, _seeds(name, "robust"), bar, None)
-        yield from _rows(f"{name}, randomised", randomised, None, None)
+def measure(name: str) -> Iterator[Row]:
+    if name in _TARGETS:
+        yield from _rows(name, _seeds(name, "robust"), *_TARGETS[name])
+        return
+    robust, randomised = _seeds(name, "robust"), _seeds(name, "randomised")
+    yield from _rows(name, robust, round(statistics.median(x["worst"] for x in randomised)), None)
+    yield from _rows(f"{name}, randomised", randomised, None, None)

@@ -6,7 +6,7 @@ from functools import partial
 import gymnasium
 import torch
 
-from benchmarks.measuring import fastest, row
+from benchmarks.measuring import Row, fastest
 from benchmarks.training import robust_task
 from rmdp_dist.montecarlo.simulator import Request
 
@@ -24,7 +24,7 @@ def _gymnasium(network: torch.nn.Module, count: int) -> int:
     return count * _STEPS
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     torch.set_num_threads(1)
     task = robust_task("cartpole", **{"method.iterations": 60})
     list(task.iterations())
@@ -41,6 +41,6 @@ def measure() -> Iterator[str]:
             seconds, steps = fastest(partial(_gymnasium, network, count), 2)
             theirs = max(theirs, steps / seconds)
         work = f"{count:,} episodes at once, against Gymnasium with Torch"
-        yield row(
+        yield Row(
             work, ours / theirs, "times faster", f"ours {ours / 1e6:.1f} million", least=target
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.measuring import row
+from benchmarks.measuring import Row
 from rmdp_dist import Model, estimate, evaluate_policy, improve, read_model, solve
 from rmdp_dist.models.reading import PolicyTable, read_policy
 
@@ -36,9 +36,9 @@ def _log(model: Model, policy: np.ndarray, patients: int, seed: int) -> pa.Table
     )
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     if not _FOLDER.is_dir():
-        yield f"| skipped: {_FOLDER} is missing; ICU_SEPSIS names the folder | | | |"
+        print(f"Skipped: {_FOLDER} is missing; ICU_SEPSIS names the folder.")
         return
     model, experts = read_model(_FOLDER / "sepsis.csv.gz"), read_policy(_FOLDER / "expert.csv.gz")
     assert isinstance(experts, dict)
@@ -49,8 +49,8 @@ def measure() -> Iterator[str]:
         return 100 * evaluate_policy(model, experts | known, _DISCOUNT, start="admission").objective
 
     habits = evaluate_policy(model, experts, _DISCOUNT).policy_vector
-    yield row("the clinicians", usual := survival({}), "%")
-    yield row("the best policy", survival(solve(model, _DISCOUNT).policy), "%")
+    yield Row("the clinicians", usual := survival({}), "%")
+    yield Row("the best policy", survival(solve(model, _DISCOUNT).policy), "%")
     for patients in (2000, 20_000, 200_000):
         found: dict[str, list[tuple[float, float]]] = {}
         for seed in range(5):
@@ -65,8 +65,5 @@ def measure() -> Iterator[str]:
             )
         for name, pairs in found.items():
             true, promised = np.array(pairs).T
-            note = (
-                f"{true.mean():.2f}; promised {promised.mean():.2f}, kept in "
-                f"{np.sum(true >= promised - 1e-4)} of 5"
-            )
-            yield row(f"{patients:,} patients, {name}", true.mean(), "%", note)
+            note = f"promised {promised.mean():.1f}, kept in {np.sum(true >= promised - 1e-4)} of 5"
+            yield Row(f"{patients:,} patients, {name}", true.mean(), "%", note)

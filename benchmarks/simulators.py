@@ -11,7 +11,7 @@ import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from stable_baselines3 import PPO
 
-from benchmarks.measuring import row
+from benchmarks.measuring import Row
 from benchmarks.training import robust_task
 from rmdp_dist.distributed.connection import connect
 from rmdp_dist.distributed.samplers import SamplerPool
@@ -71,20 +71,20 @@ def _rllib(**training: int) -> float:
         algorithm.stop()
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     torch.set_num_threads(1)
     bare, (ours, growth), theirs = _bare(), _ours(in_this_process, 60), _baselines()
     note = f"{ours:,.0f} against {theirs:,.0f} steps a second"
-    yield row("one core, against Stable-Baselines3's PPO", ours / theirs, "times", note, least=2)
-    yield row("one core, against `env.step` alone", ours / bare, "times", f"{bare:,.0f}", least=0.6)
-    yield row("memory after ten times the steps", growth, "times", most=1.05)
+    yield Row("one core, against Stable-Baselines3's PPO", ours / theirs, "times", note, least=2)
+    yield Row("one core, against `env.step` alone", ours / bare, "times", f"{bare:,.0f}", least=0.6)
+    yield Row("memory after ten times the steps", growth, "times", most=1.05)
     with connect(cpus=2):
         speeds = []
         for count in (1, 2):
             with contextlib.closing(SamplerPool(count, Resources())) as pool:
                 speeds.append(_ours(pool)[0])
         one, two = speeds
-        yield row("two samplers against one", two / one, "times", f"{two:,.0f}", least=1.5)
+        yield Row("two samplers against one", two / one, "times", f"{two:,.0f}", least=1.5)
         rllib = _rllib(num_epochs=6, minibatch_size=512)
         note = f"{rllib:,.0f}, with our passes and minibatch"
-        yield row("two cores, against RLlib's PPO", two / rllib, "times", note, least=1)
+        yield Row("two cores, against RLlib's PPO", two / rllib, "times", note, least=1)

@@ -11,7 +11,7 @@ import numpy as np
 import stormpy
 from quantecon.markov import DiscreteDP
 
-from benchmarks.measuring import fastest, require_close, row
+from benchmarks.measuring import Row, fastest, require_close
 from benchmarks.peers import checked_by_storm
 from rmdp_dist import Model, garnet, solve, write_model
 from tests.support.structured import buffer, ladder, matrix_of, policy_iteration, stages, warehouse
@@ -43,7 +43,7 @@ def _storm(model: Model, goal: int) -> tuple[float, np.ndarray]:
     return checked_by_storm(peer, 'Pmax=? [F "goal"]', len(model.states))
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     ratios = []
     for build, size, discount, factorises in _MODELS:
         model = build(size)
@@ -57,12 +57,12 @@ def measure() -> Iterator[str]:
         who = min(times, key=lambda key: times[key][0])
         require_close(values, times[who][1], 1e-5, who)
         ratios.append(times[who][0] / ours)
-        yield row(
+        yield Row(
             f"{name}, against {who}", ratios[-1], "times faster", f"{1e3 * ours:.1f} ms", least=0.5
         )
         robust = fastest(partial(_fresh, model, discount=discount, radius=0.1), 2)[0]
-        yield row(f"{name}, L1 against none", robust / ours, "times the time", most=5)
-    yield row(
+        yield Row(f"{name}, L1 against none", robust / ours, "times the time", most=5)
+    yield Row(
         "the geometric mean against the peers",
         statistics.geometric_mean(ratios),
         "times faster",
@@ -77,4 +77,4 @@ def measure() -> Iterator[str]:
         theirs, chances = _storm(model, goal)
         require_close(values, chances, 1e-5, "Storm")
         work = f"interval reachability, {len(model.cost):,} transitions, against stormpy"
-        yield row(work, theirs / ours, "times faster", f"{1e3 * ours:.0f} ms", least=3)
+        yield Row(work, theirs / ours, "times faster", f"{1e3 * ours:.0f} ms", least=3)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measuring import fastest, require_close, row
+from benchmarks.measuring import Row, fastest, require_close
 from rmdp_dist import garnet, solve
 from rmdp_dist.tabular.solution import Solution
 from tests.support.structured import matrix_of
@@ -23,7 +23,7 @@ def _two_threads(work: Callable[..., Solution]) -> tuple[float, float]:
     return alone / together, alone / apart
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     model, methods = garnet(10_000, 10, 10), ("auto", "drpmd", "ppi", "rvi")
     product = partial(matrix_of(model).dot, np.linspace(0, 1, 10_000))
     for rect, target in (("sa", 100), ("s", 200)):
@@ -40,12 +40,12 @@ def measure() -> Iterator[str]:
         ]
         unit, *seconds = np.min(turns, axis=0)
         note = f"the unit took {1e3 * unit:.2f} ms"
-        yield row(f"the default method, {rect}", seconds[0] / unit, "units", note, most=target)
-        yield row(f"DRPMD, {rect}", seconds[1] / unit, "units")
+        yield Row(f"the default method, {rect}", seconds[0] / unit, "units", note, most=target)
+        yield Row(f"DRPMD, {rect}", seconds[1] / unit, "units")
         for name in methods[:2]:
             gain, ceiling = _two_threads(works[name])
             note = f"two solves side by side: {ceiling:.2f}"
-            yield row(
+            yield Row(
                 f"two threads against one, {name}, {rect}",
                 gain,
                 "times",
@@ -69,4 +69,4 @@ def measure() -> Iterator[str]:
             )
         )
         assert found.converged
-        yield row(f"the paper's Garnet(50, 10, 10), DRPMD, {rect}", seconds, "s", most=0.1)
+        yield Row(f"the paper's Garnet(50, 10, 10), DRPMD, {rect}", seconds, "s", most=0.1)

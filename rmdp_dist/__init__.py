@@ -24,6 +24,7 @@ _HOMES = {
     "from_gymnasium": "models.constructors",
     "garnet": "models.garnet",
     "improve": "models.improvement",
+    "init": "experiment.starting",
     "load_policy": "tracking.stored",
     "parameters": "experiment.listing",
     "read_model": "models.reading",
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from rmdp_dist.experiment.replaying import replay as replay
     from rmdp_dist.experiment.resuming import resume as resume
     from rmdp_dist.experiment.running import run as run
+    from rmdp_dist.experiment.starting import init as init
     from rmdp_dist.experiment.sweeping import sweep as sweep
     from rmdp_dist.models.constructors import from_arrays as from_arrays
     from rmdp_dist.models.constructors import from_gymnasium as from_gymnasium

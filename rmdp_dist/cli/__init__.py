@@ -14,6 +14,7 @@ from rmdp_dist.cli import (
     evaluate,
     export,
     improve,
+    init,
     parameters,
     replay,
     resume,
@@ -33,6 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for module in (
+    init,
     run,
     sweep,
     resume,

@@ -35,7 +35,7 @@ def _show(result: Comparison) -> None:
                     for name in names
                 ),
                 number(_figure(row[other])),
-                row["judgement"],
+                f"{row['judgement']}{': ' if row['advice'] else ''}{row['advice']}",
             ]
             for row in result.settings
         ),

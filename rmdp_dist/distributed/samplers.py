@@ -78,6 +78,10 @@ class SamplerPool:
         self._admit(len(self._joining), _STRAGGLER_WAIT)
         return self._run
 
+    def wait_for_all(self, timeout: float) -> None:
+        """A round does not wait for samplers that are still starting, but a measurement must."""
+        self._admit(len(self._joining), timeout)
+
     def _start(self) -> ActorHandle:
         return _SamplerActor.options(**placement()).remote(self._resources.timeout)
 

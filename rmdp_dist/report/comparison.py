@@ -1,6 +1,7 @@
 """`compare`: ranking runs, and writing the page and the tables."""
 
 import os
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from rmdp_dist.files import write_table, write_text
 from rmdp_dist.report.groups import load_groups
 from rmdp_dist.report.page import render
 from rmdp_dist.report.ranking import METRICS, Ranking
+from rmdp_dist.report.verdict import verdict
 from rmdp_dist.results import Comparison
 from rmdp_dist.tracking.folder import claim, table_of
 
@@ -19,10 +21,12 @@ def compare(
 ) -> Comparison:
     """Compare run folders or MLflow experiments, writing to a new folder in ``out``."""
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    groups, left_out = load_groups(listed, Path(out).absolute())
-    ranking = Ranking.of(groups, metric)
-    rows = ranking.rows()
-    page, folder = render(ranking, rows, left_out), claim(Path(out).absolute(), "comparison")
+    with tempfile.TemporaryDirectory(prefix="rmdp-compare-") as scratch:
+        groups, left_out = load_groups(listed, Path(out).absolute(), Path(scratch))
+        ranking = Ranking.of(groups, metric)
+        rows, opening = ranking.rows(), verdict(ranking)
+        page = render(ranking, rows, opening, left_out)
+    folder = claim(Path(out).absolute(), "comparison")
     write_text(folder / "report.html", page)
     by_seed = [
         {
@@ -42,7 +46,7 @@ def compare(
         parquet=str(folder / "summary.parquet"),
         metric=ranking.metric,
         best=ranking.groups[0].label,
-        verdict=ranking.verdict,
+        verdict=opening,
         left_out=left_out,
         settings=rows,
     )

@@ -4,11 +4,9 @@ import base64
 import io
 import os
 from dataclasses import replace
-from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 
 from rmdp_dist.arrays import Floats
@@ -16,6 +14,7 @@ from rmdp_dist.errors import InputError
 from rmdp_dist.files import write_text
 from rmdp_dist.models.needs import evidence_for
 from rmdp_dist.report.figures import COLOURS, canvas
+from rmdp_dist.report.templates import page_template
 from rmdp_dist.tabular.games.game import Game, Sides
 from rmdp_dist.tabular.model import Model
 from rmdp_dist.tabular.objectives.query import Question
@@ -161,8 +160,7 @@ def explain(solution: Solution, path: str | os.PathLike[str], title: str = "the 
     effects = np.abs(steps[0].answered - steps[0].planned) * live if steps else np.zeros(0)
     hardest = np.argsort(-effects, kind="stable")[:_MOST_ROWS]
     curve = _curve(solution, question)
-    template = resources.files(__package__).joinpath("explanation.html").read_text(encoding="utf-8")
-    page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+    page = page_template("explanation.html").render(
         title=title,
         solution=solution,
         other=other,

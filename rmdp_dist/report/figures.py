@@ -16,7 +16,7 @@ from rmdp_dist.arrays import Floats
 from rmdp_dist.report.formatting import number
 from rmdp_dist.report.groups import Group
 from rmdp_dist.report.ranking import Ranking
-from rmdp_dist.report.statistics import Interval, bootstrap, interquartile_mean
+from rmdp_dist.report.statistics import Interval, bootstrap, interquartile_mean, mean_of
 from rmdp_dist.results.summary import centre, loss_sign
 
 Figures = Iterator[tuple[str, Figure]]
@@ -40,7 +40,7 @@ def name_of(group: Group) -> str:
     setting = ", ".join(group.swept.values())
     return (
         textwrap.shorten(
-            f"{group.label}: {setting}" if setting else group.label, 70, placeholder="..."
+            f"{setting} ({group.label})" if setting else group.label, 70, placeholder="..."
         )
         or group.label[:70]
     )
@@ -136,7 +136,7 @@ def intervals(ranking: Ranking) -> Figures:
     for row, group in enumerate(groups):
         values = list(group.values(metric).values())
         handles = [
-            _whisker(panel, row - 0.15, *bootstrap(metric, values, np.mean), COLOURS[0], "o"),
+            _whisker(panel, row - 0.15, *mean_of(metric, values), COLOURS[0], "o"),
             _whisker(
                 panel, row + 0.15, *bootstrap(metric, values, interquartile_mean), COLOURS[1], "s"
             ),
@@ -145,7 +145,10 @@ def intervals(ranking: Ranking) -> Figures:
     figure.legend(
         handles, ["mean", "interquartile mean"], loc="outside lower center", ncols=2, frameon=False
     )
-    yield "Means and interquartile means over seeds, with 95% bootstrap intervals.", figure
+    yield (
+        "Means over seeds with 95% t intervals, and interquartile means with bootstrap ones.",
+        figure,
+    )
 
 
 def differences(ranking: Ranking) -> Figures:
@@ -170,7 +173,7 @@ def differences(ranking: Ranking) -> Figures:
     )
     figure.legend(
         [dots, mean],
-        ["one seed", "mean, with 95% t interval"],
+        ["one seed", "mean, with the table's interval"],
         loc="outside lower center",
         ncols=2,
         frameon=False,
@@ -218,7 +221,7 @@ def heat_map(
             panel.text(
                 column,
                 row,
-                number(float(f"{value:.4g}")),
+                number(float(f"{value:.3g}")),
                 ha="center",
                 va="center",
                 color="black" if bright else "white",

@@ -1,9 +1,9 @@
 """Loading runs, and grouping the seeds of each arm or trial."""
 
 import os
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from rmdp_dist.errors import InputError
@@ -14,14 +14,21 @@ from rmdp_dist.tracking.folder import Folder
 from rmdp_dist.tracking.records import RunRecord
 from rmdp_dist.tracking.store import tracking_uri
 
+_ENDED = ("finished", "stopped")
+
 
 @dataclass
 class Run:
     record: RunRecord
-    metrics: Rows
+    folder: Folder
     stress: dict[str, Rows]  # the latest test of each kind
 
-    @property
+    @cached_property
+    def metrics(self) -> Rows:
+        """Read on demand, since only the best few settings have their curves drawn."""
+        return self.folder.metrics()
+
+    @cached_property
     def summary(self) -> dict[str, float]:
         return numbers_in(self.record.summary)
 
@@ -40,6 +47,21 @@ class Group:
         return self.first.swept
 
     @property
+    def name(self) -> str:
+        """A trial goes by its settings, since its number says nothing."""
+        setting = ", ".join(f"{key}={value}" for key, value in self.swept.items())
+        return f"{setting} ({self.label})" if setting else self.label
+
+    @property
+    def task(self) -> tuple[str, str]:
+        """The problem and the ambiguity set on which it is judged."""
+        problem, ambiguity = (
+            str([item for item in self.first.params.items() if item[0].startswith(section)])
+            for section in ("problem.", "ambiguity.")
+        )
+        return problem, ambiguity
+
+    @property
     def note(self) -> str:
         """Why the group takes no part in the ranking, if it does not."""
         if self.swept and self.first.arm == "confirmation":
@@ -51,33 +73,41 @@ class Group:
 
 
 def _runs_in(path: Path) -> tuple[list[Run], int]:
-    runs, folders = [], Folder.under(path, "run")
+    records = {folder: folder.record for folder in Folder.under(path)}
+    found = {folder: x for folder, x in records.items() if isinstance(x, RunRecord)}
     spoilt = {
-        trial.path
-        for trial in Folder.under(path, "trial")
-        if trial.status not in ("finished", "stopped")
+        x.path
+        for x, record in records.items()
+        if record.kind == "trial" and record.status not in _ENDED
     }
-    partial = {
-        run.path.parent for run in folders if (record := run.run).swept and not record.summary
-    }
-    for folder in folders:
-        record = folder.run
-        if record.status in ("finished", "stopped") and folder.path.parent not in spoilt | partial:
-            stress = {name.rpartition("-")[0]: rows for name, rows in folder.stress_tests().items()}
-            runs.append(Run(record, folder.metrics(), stress))
-    return runs, len(folders) - len(runs)
+    spoilt |= {x.path.parent for x, record in found.items() if record.swept and not record.summary}
+    runs = [
+        Run(
+            record,
+            folder,
+            {name.rpartition("-")[0]: x for name, x in folder.stress_tests().items()},
+        )
+        for folder, record in found.items()
+        if record.status in _ENDED and folder.path.parent not in spoilt
+    ]
+    return runs, len(found) - len(runs)
 
 
-def load_groups(sources: Sequence[str | os.PathLike[str]], out: Path) -> tuple[list[Group], int]:
-    """Read folders or MLflow experiments. Returns the groups, and how many runs had no result."""
+def load_groups(
+    sources: Sequence[str | os.PathLike[str]], out: Path, scratch: Path
+) -> tuple[list[Group], int]:
+    """Read folders, or MLflow experiments by way of ``scratch``.
+
+    Returns the groups, and how many runs had no result.
+    """
     runs, left_out = dict[str, Run](), 0
-    for source in sources:
+    for index, source in enumerate(sources):
         if Path(source).is_dir():
             found, skipped = _runs_in(Path(source))
         else:
-            with tempfile.TemporaryDirectory(prefix="rmdp-compare-") as scratch:
-                download_experiment(tracking_uri(out), str(source), Path(scratch))
-                found, skipped = _runs_in(Path(scratch))
+            (place := scratch / str(index)).mkdir()
+            download_experiment(tracking_uri(out), str(source), place)
+            found, skipped = _runs_in(place)
         if not found:
             raise InputError(f"{source} holds no finished run")
         runs |= {run.record.uid: run for run in found}

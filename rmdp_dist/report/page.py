@@ -3,14 +3,15 @@
 import base64
 import io
 import warnings
-from importlib import resources
+from collections.abc import Callable
 
-import jinja2
 import matplotlib
 
 from rmdp_dist.report import figures, stress_figures
-from rmdp_dist.report.formatting import number, with_interval
+from rmdp_dist.report.audits import findings
 from rmdp_dist.report.ranking import Ranking
+from rmdp_dist.report.statistics import mean_of
+from rmdp_dist.report.templates import page_template
 from rmdp_dist.results import Cell
 
 _FIGURES = (
@@ -20,12 +21,12 @@ _FIGURES = (
     figures.curves,
     figures.trade_off,
     stress_figures.robustness_curve,
-    stress_figures.parameter_map,
 )
+_MOST_ROWS = 100  # the tables beside the page have them all
 
 
-def draw(ranking: Ranking) -> list[tuple[str, bytes]]:
-    """Return each figure's caption and PNG."""
+def draw(ranking: Ranking, *makers: Callable[[Ranking], figures.Figures]) -> list[tuple[str, str]]:
+    """Return each figure's caption, and its PNG in Base64."""
     drawn = []
     # Names are text: a dollar sign must not start mathematics.
     with (
@@ -33,21 +34,23 @@ def draw(ranking: Ranking) -> list[tuple[str, bytes]]:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for caption, figure in (item for make in _FIGURES for item in make(ranking)):
+        for caption, figure in (item for make in makers for item in make(ranking)):
             figures.plain_log_ticks(figure)
             figure.savefig(buffer := io.BytesIO(), format="png", dpi=130)
-            drawn.append((caption, buffer.getvalue()))
+            drawn.append((caption, base64.b64encode(buffer.getvalue()).decode()))
     return drawn
 
 
-def render(ranking: Ranking, rows: list[dict[str, Cell]], left_out: int) -> str:
-    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    return jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+def render(ranking: Ranking, rows: list[dict[str, Cell]], verdict: str, left_out: int) -> str:
+    paired = list(zip(ranking.groups, rows, strict=True))
+    return page_template("page.html").render(
         ranking=ranking,
-        rows=rows,
+        verdict=verdict,
+        rows=[x for k, x in enumerate(paired) if k < _MOST_ROWS or "winner" in x[0].note],
         left_out=left_out,
         title=", ".join(dict.fromkeys(group.first.name for group in ranking.groups)),
-        figures=[(caption, base64.b64encode(image).decode()) for caption, image in draw(ranking)],
-        number=number,
-        with_interval=with_interval,
+        findings=findings(ranking),
+        maps=draw(ranking, stress_figures.parameter_maps),
+        figures=draw(ranking, *_FIGURES),
+        mean_of=mean_of,
     )

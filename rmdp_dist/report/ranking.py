@@ -1,15 +1,13 @@
 """Which setting is best, and whether the others are worse by more than noise."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from functools import cached_property
 
 from rmdp_dist.errors import InputError, suggestion
-from rmdp_dist.report.formatting import number
 from rmdp_dist.report.groups import Group
-from rmdp_dist.report.statistics import Paired, bootstrap, holm, interquartile_mean, paired
+from rmdp_dist.report.statistics import Paired, bootstrap, interquartile_mean, mean_of, paired
 from rmdp_dist.results import Cell
-from rmdp_dist.results.summary import centre, loss_sign
+from rmdp_dist.results.summary import centre, loss_sign, scaled
 
 METRICS = ("worst_case", "nominal", "gap", "seconds", "iterations", "samples")
 
@@ -42,12 +40,8 @@ class Ranking:
             ),
         )
         best = ranked[0].values(metric)
-        pairs = {
-            group.label: paired(metric, group.values(metric), best)
-            for group in ranked[1:]
-            if not group.note
-        }
-        holm(list(pairs.values()))
+        others = [group for group in ranked[1:] if not group.note]
+        pairs = {x.label: paired(metric, x.values(metric), best, len(others)) for x in others}
         return cls(ranked, metric, maximise, pairs)
 
     def title(self, metric: str) -> str:
@@ -64,16 +58,32 @@ class Ranking:
     def judgement(self, group: Group) -> str:
         if group is self.groups[0] or group.note:
             return group.note or "best"
-        p_value = self.against_best[group.label].p_value
+        pair = self.against_best[group.label]
+        if pair.p_value is None or pair.interval is None:
+            return "too few shared seeds"
+        if pair.p_value >= 0.05:
+            return "within noise"
+        # The ranking uses all of a setting's seeds, and the test only those shared with the best.
+        worse = loss_sign(self.metric, self.maximise) * scaled(self.metric, pair.interval)[0] > 0
+        return "worse" if worse else "better on shared seeds"
+
+    def advice(self, group: Group) -> str:
+        """Say how many seeds would settle a comparison that is open."""
+        if (pair := self.against_best.get(group.label)) is None or group is self.groups[0]:
+            return ""
+        if pair.p_value is None:
+            return "run at least 3 of the same seeds"
+        if pair.p_value < 0.05:
+            return ""
+        if pair.seeds_needed:
+            return f"about {pair.seeds_needed} seeds would tell"
         return (
-            "too few shared seeds"
-            if p_value is None
-            else "worse"
-            if p_value < 0.05
-            else "within noise"
+            "no difference seen"
+            if pair.interval and len(set(pair.interval)) == 1
+            else "too close for 200 seeds to tell"
         )
 
-    @property
+    @cached_property
     def differing(self) -> list[str]:
         """The parameters on which the groups differ."""
         if len({group.first.experiment_uid for group in self.groups}) == 1 and self.groups[0].swept:
@@ -86,61 +96,6 @@ class Ranking:
         own = group.first.params | group.swept
         return {name: str(own.get(name, "")) for name in self.differing}
 
-    @property
-    def verdict(self) -> str:
-        best = self.groups[0]
-        setting = ", ".join(f"{key}={value}" for key, value in best.swept.items())
-        value = number(centre(self.metric, list(best.values(self.metric).values())))
-        text = (
-            f"Best {self.title(self.metric)}: "
-            f"{best.label}{f' ({setting})' if setting else ''}, at {value}."
-        )
-        judged = {
-            group.label: self.judgement(group)
-            for group in self.groups
-            if group.label in self.against_best
-        }
-        for kind, sentence in (
-            ("worse", "It beats {} by more than noise."),
-            ("within noise", "Its lead over {} is within noise."),
-            (
-                "too few shared seeds",
-                "It shares too few seeds with {} to tell a difference from noise.",
-            ),
-        ):
-            if names := [label for label, found in judged.items() if found == kind]:
-                text += " " + sentence.format(
-                    ", ".join(names)
-                    if len(names) <= 4
-                    else f"{len(names)} of the {len(judged)} others"
-                )
-        for group in self.groups:
-            if (
-                "winner" in group.note
-                and group.first.experiment_uid == best.first.experiment_uid
-                and group.swept == best.swept
-            ):
-                text += (
-                    " On new seeds it reached "
-                    f"{number(centre(self.metric, list(group.values(self.metric).values())))}."
-                )
-        problems = {
-            str(
-                [
-                    item
-                    for item in group.first.params.items()
-                    if item[0].startswith(("problem.", "ambiguity."))
-                ]
-            )
-            for group in self.groups
-        }
-        if len(problems) > 1 and self.metric in ("worst_case", "nominal"):
-            text += (
-                " The settings differ in their problem or ambiguity set, "
-                "so they are not judged on the same task."
-            )
-        return text
-
     def rows(self) -> list[dict[str, Cell]]:
         return [self._row(group) for group in self.groups]
 
@@ -151,7 +106,7 @@ class Ranking:
         )
         row: dict[str, Cell] = {"setting": group.label, "seeds": len(values), "metric": self.metric}
         estimates = {
-            "mean": bootstrap(self.metric, values, np.mean),
+            "mean": mean_of(self.metric, values),
             "iqm": bootstrap(self.metric, values, interquartile_mean),
             "paired": (pair.mean, pair.interval),
         }
@@ -159,6 +114,7 @@ class Ranking:
             low, high = interval or (None, None)
             row |= {name: value, f"{name}_low": low, f"{name}_high": high}
         row |= {"p_value": pair.p_value, "judgement": self.judgement(group)}
+        row |= {"seeds_needed": pair.seeds_needed, "advice": self.advice(group)}
         for name in METRICS:
             row[name] = centre(name, list(own.values())) if (own := group.values(name)) else None
         return row | {f"param.{name}": value for name, value in self.parameters(group).items()}

@@ -1,7 +1,7 @@
 """Aggregates over seeds, their intervals, and paired comparisons."""
 
+import functools
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,10 +9,12 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from rmdp_dist.arrays import Floats
+from rmdp_dist.arrays import Floats, Ints
 from rmdp_dist.results.summary import scaled, unscaled
 
 Interval = tuple[float, float] | None
+
+_MOST_SEEDS = 200
 
 
 class Statistic(Protocol):
@@ -26,26 +28,35 @@ def interquartile_mean(values: Floats, axis: int = -1) -> Floats:
     return np.moveaxis(np.sort(values, axis), axis, -1) @ (2 * np.diff(edges))
 
 
+@functools.cache
+def _resamples(size: int) -> Ints:
+    return np.random.default_rng(0).integers(size, size=(4000, size))
+
+
 def bootstrap(metric: str, values: Sequence[float], statistic: Statistic) -> tuple[float, Interval]:
     """Return a statistic of the seeds and its 95% percentile bootstrap interval."""
-    from scipy import stats
-
     points = scaled(metric, values)
     value = unscaled(metric, float(statistic(points, axis=-1)))
     if len(points) < 2:
         return value, None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # identical values
-        found = stats.bootstrap([points], statistic, n_resamples=4000, method="percentile", rng=0)
-    low, high = found.confidence_interval
+    low, high = np.percentile(statistic(points[_resamples(len(points))], axis=-1), [2.5, 97.5])
     return value, (unscaled(metric, low), unscaled(metric, high))
 
 
-def t_interval(values: Sequence[float] | Floats) -> Interval:
+def mean_of(metric: str, values: Sequence[float]) -> tuple[float, Interval]:
+    """Return the mean over seeds with Student's interval, which holds for a handful of them."""
+    interval = t_interval(points := scaled(metric, values))
+    ends = interval and (unscaled(metric, interval[0]), unscaled(metric, interval[1]))
+    return unscaled(metric, float(points.mean())), ends
+
+
+def t_interval(values: Sequence[float] | Floats, risk: float = 0.05) -> Interval:
     if len(values) < 2:
         return None
     error = (
-        special.stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(len(values))
+        special.stdtrit(len(values) - 1, 1 - risk / 2)
+        * np.std(values, ddof=1)
+        / math.sqrt(len(values))
     )
     return float(np.mean(values) - error), float(np.mean(values) + error)
 
@@ -58,10 +69,25 @@ class Paired:
     mean: float | None = None
     interval: Interval = None
     p_value: float | None = None
+    seeds_needed: int | None = None  # to show a difference of the size that was seen
 
 
-def paired(metric: str, other: dict[int, float], best: dict[int, float]) -> Paired:
-    """Student's paired test. A bootstrap would be too confident on a handful of seeds."""
+def _seeds_needed(changes: Floats, risk: float) -> int | None:
+    """Return the fewest seeds at which the test finds this mean and spread four times in five."""
+    if not changes.mean():
+        return None
+    counts = np.arange(len(changes) + 1, _MOST_SEEDS + 1)
+    margins = special.stdtrit(counts - 1, 1 - risk / 2) + special.stdtrit(counts - 1, 0.8)
+    enough = counts[margins * changes.std(ddof=1) <= abs(changes.mean()) * np.sqrt(counts)]
+    return int(enough[0]) if len(enough) else None
+
+
+def paired(metric: str, other: dict[int, float], best: dict[int, float], among: int = 1) -> Paired:
+    """Student's paired test. A bootstrap would be too confident on a handful of seeds.
+
+    The risk of 5% is split ``among`` that many comparisons (Bonferroni), for the p-value and the
+    interval alike. So p is below 0.05 exactly if the interval lies on one side of equality.
+    """
     seeds = sorted(other.keys() & best.keys())
     changes = scaled(metric, [other[seed] for seed in seeds]) - scaled(
         metric, [best[seed] for seed in seeds]
@@ -71,20 +97,11 @@ def paired(metric: str, other: dict[int, float], best: dict[int, float]) -> Pair
     )
     if seeds:
         result.mean = unscaled(metric, changes.mean())
-    if interval := t_interval(changes):
+    if interval := t_interval(changes, risk := 0.05 / among):
         result.interval = unscaled(metric, interval[0]), unscaled(metric, interval[1])
         error = changes.std(ddof=1) / math.sqrt(len(seeds))
         statistic = abs(changes.mean()) / error if error else math.inf if changes.mean() else 0.0
-        result.p_value = float(2 * special.stdtr(len(seeds) - 1, -statistic))
+        result.p_value = min(1.0, among * float(2 * special.stdtr(len(seeds) - 1, -statistic)))
+        if result.p_value >= 0.05:
+            result.seeds_needed = _seeds_needed(changes, risk)
     return result
-
-
-def holm(comparisons: list[Paired]) -> None:
-    """Raise the p-values for the number of comparisons made (Holm's method)."""
-    tested = sorted(
-        (item for item in comparisons if item.p_value is not None),
-        key=lambda item: item.p_value or 0,
-    )
-    floor = 0.0
-    for rank, item in enumerate(tested):
-        item.p_value = floor = min(1.0, max(floor, (len(tested) - rank) * (item.p_value or 0)))

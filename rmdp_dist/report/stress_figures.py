@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.colors import Normalize
+from matplotlib.patches import Rectangle
 
 from rmdp_dist.report.figures import (
     COLOURS,
@@ -15,6 +16,8 @@ from rmdp_dist.report.figures import (
 from rmdp_dist.report.groups import Group
 from rmdp_dist.report.ranking import Ranking
 from rmdp_dist.results import Rows
+
+_MOST_MAPS = 6
 
 
 def _tables(group: Group, test: str) -> list[Rows]:
@@ -49,29 +52,34 @@ def robustness_curve(ranking: Ranking) -> Figures:
     )
 
 
-def parameter_map(ranking: Ranking) -> Figures:
+def parameter_maps(ranking: Ranking) -> Figures:
+    """Yield a map of each setting's grid test, under its name and all on one scale."""
     maps = []
     for group in ranking.groups:
         if tables := _tables(group, "grid"):
             axes = str(tables[0][0]["axes"]).split("\n")
             if len(axes) == 2:
                 maps.append((group, axes, tables))
-    if not (maps := maps[:3]):
+    maps = maps[:_MOST_MAPS]
+    if not maps:
         return
-    figure, panels = canvas(len(maps), 3.9)
     means = [
         np.mean([[row["mean"] for row in table] for table in tables], axis=0)
         for _, _, tables in maps
     ]
     scale = Normalize(min(map(min, means)), max(map(max, means)))
-    for panel, (group, (across, down), tables), values in zip(panels, maps, means, strict=True):
+    for (group, (across, down), tables), values in zip(maps, means, strict=True):
+        figure, (panel,) = canvas(height=3.7, width=5.2)
         xs, columns = np.unique([row[f"at.{across}"] for row in tables[0]], return_inverse=True)
         ys, rows = np.unique([row[f"at.{down}"] for row in tables[0]], return_inverse=True)
         cells = np.full((len(ys), len(xs)), np.nan)
         cells[rows, columns] = values
         ticks = [f"{x:.3g}" for x in xs], [f"{y:.3g}" for y in ys]
         image = heat_map(panel, cells, *ticks, -1 if ranking.maximise else 1, scale, "lower")
-        panel.set(xlabel=across, ylabel=down, title=name_of(group))
+        worst = np.unravel_index(np.nanargmax(-cells if ranking.maximise else cells), cells.shape)
+        corner = float(worst[1]) - 0.5, float(worst[0]) - 0.5
+        panel.add_patch(Rectangle(corner, 1, 1, fill=False, color="red", lw=2, clip_on=False))
+        panel.set(xlabel=across, ylabel=down)
         panel.tick_params(labelsize=8)
-    figure.colorbar(image, ax=panels, label=f"mean {'reward' if ranking.maximise else 'cost'}")
-    yield "The stress test's grid, averaged over seeds. Brighter is better.", figure
+        figure.colorbar(image, label=f"mean {'reward' if ranking.maximise else 'cost'}")
+        yield name_of(group), figure

@@ -8,7 +8,8 @@ import os
 import re
 from urllib.parse import unquote
 
-_DATABASES = ("postgresql", "mysql", "mssql")  # their user's name is no secret, and is needed
+_DATABASES = ("postgresql", "mysql", "mssql")
+_NAMED = (*_DATABASES, "abfs", "wasb", "hdfs")  # their user's name is no secret, and is needed
 _VARIABLES = (
     "RAY_AUTH_TOKEN",
     "MLFLOW_TRACKING_PASSWORD",
@@ -21,6 +22,7 @@ _VARIABLES = (
 _SECRET_OPTION = re.compile(r"pass|pwd|secret|token|credential|signature|^sig$|key$|odbc_c", re.I)
 _URI = re.compile(r"[A-Za-z][\w+.-]{0,40}://[^\s'\"<>]+")
 _HOST_AND_PATH = re.compile(r"(\[[^\]]*\]|[^/?:@]*)(:\d+)?[/?]")
+_LOGIN = re.compile(r".*?@(?=[^@/?]*(?:[/?]|$))", re.DOTALL)
 _SHORTEST = 6  # a shorter secret, away from its URI, cannot be told from a word
 
 _whole: dict[str, str] = {}
@@ -31,14 +33,17 @@ def _parted(uri: str) -> tuple[str, list[str]]:
     scheme, marker, rest = uri.partition("://")
     if not marker or rest.startswith("/"):
         return uri, []
-    secrets = []
-    if "@" in rest and not _HOST_AND_PATH.match(rest):
-        login = re.match(r"(.*?@)+?(?=[^@/?]*(?:[/?]|$))", rest, re.DOTALL)
-        assert login is not None
-        user, colon, password = login[0][:-1].partition(":")
-        named = scheme.startswith(_DATABASES)
+    secrets, named = [], scheme.startswith(_NAMED)
+    if scheme.startswith(_DATABASES) and ":" in rest.partition("?")[0].rpartition("@")[0]:
+        end = rest.partition("?")[0].rindex("@")  # a database's name holds no @
+    elif not _HOST_AND_PATH.match(rest) and (login := _LOGIN.match(rest)):
+        end = login.end() - 1
+    else:
+        end = 0
+    if end:
+        user, colon, password = rest[:end].partition(":")
         secrets += [password] if colon else [] if named else [user]
-        rest = (f"{user}@" if named else "") + rest[login.end() :]
+        rest = (f"{user}@" if named else "") + rest[end + 1 :]
     place, _, query = rest.partition("?")
     kept = []
     for option in filter(None, query.split("&")):

@@ -92,10 +92,15 @@ class Spec:
     overrides: Data = field(default_factory=dict)
 
     @classmethod
-    def load(cls, source: SpecSource, overrides: Overrides = None) -> "Spec":
-        """Read a file, a bundled pipeline or a mapping, and lay the overrides over it."""
+    def load(
+        cls, source: SpecSource, overrides: Overrides = None, folder: Path | None = None
+    ) -> "Spec":
+        """Read a file, a bundled pipeline or a mapping, and lay the overrides over it.
+
+        A mapping's paths are relative to ``folder``, or else to the current one.
+        """
         if isinstance(source, Mapping):
-            spec = cls(_plain(source), Path.cwd())
+            spec = cls(_plain(source), folder or Path.cwd())
         else:
             path = _find(str(source))
             data, lines = load_yaml(read_text(path, limits.SPEC_BYTES), str(source))

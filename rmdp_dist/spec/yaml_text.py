@@ -107,7 +107,7 @@ def load_yaml(text: str, source: str) -> tuple[object, Lines]:
         raise InputError(f"{source}: broken YAML: {' '.join(str(error).split())}") from None
 
 
-def dump_yaml(data: object) -> str:
+def dump_yaml(data: object, flow: bool | None = None) -> str:
     return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=flow
     )

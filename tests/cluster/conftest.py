@@ -1,4 +1,4 @@
-"""Real schedulers, stores and servers on this machine. `make test-cluster` installs and runs them."""
+"""Real schedulers, stores and servers on this machine, for `make test-cluster`."""
 
 import tempfile
 from pathlib import Path

@@ -71,7 +71,7 @@ def test_the_launchers_commands_give_head_and_worker_the_package_and_the_token(s
 
 
 def test_the_images_commands_run_the_ray_job(short, local):
-    """A new virtual environment stands in for the base image. Its apt and user lines are not run."""
+    """A new virtual environment stands in for the base image. The apt line is not run."""
     env, source = clean_environment(home := short / "i"), short / "source"
     _shell("python3 -m venv base", env, short)
     env["PATH"] = f"{short}/base/bin:{env['PATH']}"

@@ -112,7 +112,8 @@ def test_a_teams_mlflow_takes_runs_sweeps_and_models(s3, short, local, monkeypat
         ):
             program = (
                 f"import mlflow; found = mlflow.register_model('runs:/{run_id}/policy', 'p'); "
-                "print(mlflow.pyfunc.load_model(f'models:/p/{found.version}').predict([[1.], [-9.]]))"
+                "model = mlflow.pyfunc.load_model(f'models:/p/{found.version}'); "
+                "print(model.predict([[1.], [-9.]]))"
             )
             said = subprocess.check_output([sys.executable, "-c", program], text=True)
             assert said.splitlines()[-1] == str(

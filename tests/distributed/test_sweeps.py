@@ -86,6 +86,17 @@ def test_trials_with_child_actors_under_asha_match_plain_runs(tmp_path):
     )
 
 
+def test_a_resumed_sweep_judges_by_the_rungs_from_before(tmp_path):
+    sweep = {"space": {"method.step": [3, 0.001]}, "asha": {"rungs": 2}, "confirm": False}
+    spec = {**GARNET, "method": {"iterations": 4, "stop": "iterations"}, "sweep": sweep}
+    first = rmdp_dist.sweep(spec, {"tracking.enabled": False, "resources.cpus": 1}, tmp_path)
+    assert [trial.status for trial in first.trials] == ["finished", "stopped"]
+    shutil.rmtree(first.trials[1].dir)  # as if it had ended after the first trial
+    Folder(Path(first.dir)).update(status="interrupted", searched=False)
+    (again,) = rmdp_dist.resume(first.dir).sweeps
+    assert again.trials == first.trials
+
+
 def test_optuna_through_a_storage_uri(tmp_path):
     space = {
         "method.step": {"low": 0.001, "high": 10, "log": True},

@@ -9,7 +9,8 @@ from pyarrow import parquet
 from scipy import stats
 
 import rmdp_dist
-from rmdp_dist.report.statistics import Paired, bootstrap, holm, interquartile_mean, paired
+from rmdp_dist.report.formatting import supported, with_interval
+from rmdp_dist.report.statistics import bootstrap, interquartile_mean, paired
 from tests.support.runs import HERE, SHORT, invoke
 
 HOSTILE = '=<script>alert("$\\x$")</script>[/b]'
@@ -43,8 +44,39 @@ def test_statistics_against_scipy_and_closed_forms():
     assert bootstrap("nominal", a, np.mean)[1] == pytest.approx(
         a.mean() + np.array([-1.96, 1.96]) * stats.sem(a), abs=0.01
     )
-    holm(tests := [Paired({}, p_value=p) for p in (0.04, 0.01, 0.03)])
-    assert [item.p_value for item in tests] == pytest.approx([0.06, 0.03, 0.06])
+    among = paired("worst_case", dict(enumerate(a[:8] + 1)), dict(enumerate(b[:8])), 5)
+    expected = stats.ttest_rel(a[:8] + 1, b[:8])
+    assert (among.p_value, *among.interval) == pytest.approx(
+        (5 * expected.pvalue, *expected.confidence_interval(0.99))
+    )
+
+
+def test_interval_and_p_value_agree_and_the_seeds_asked_for_are_enough():
+    random, verdicts = np.random.default_rng(1), set()
+    for _ in range(200):
+        gaps = [dict(enumerate(np.exp(random.normal(mean, 1, 4)))) for mean in (5, 0)]
+        found = paired("gap", *gaps, 11)
+        low, high = map(float, supported(found.mean, *found.interval)[1:])
+        verdicts.add((found.p_value < 0.05, not low <= 1 <= high, found.seeds_needed is None))
+    assert verdicts == {(True, True, True), (False, False, False)}
+    needed = paired("nominal", {0: -1, 1: 1, 2: 3}, dict.fromkeys(range(3), 0)).seeds_needed
+    tested = stats.ttest_1samp(random.normal(1, 2, (4000, needed)), 0, axis=1)
+    assert np.mean(tested.pvalue < 0.05) == pytest.approx(0.8, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("figures", "text"),
+    [
+        ((10309.2, 14.187, 7491102), "10000 [14, 7.5e+06]"),
+        ((283.4512, 283.3611, 283.5413), "283.451 [283.361, 283.541]"),
+        ((3170.3, 2311.9, 4028.7), "3170 [2310, 4030]"),
+        ((500, 500, 500), "500 [500, 500]"),
+        ((-40, -80.004, 0.004), "-40 [-80, 0.004]"),
+        ((2.2341e-9, 1.7123e-9, 2.9e-9), "2.23e-09 [1.71e-09, 2.9e-09]"),
+    ],
+)
+def test_a_figure_has_the_digits_that_its_interval_supports(figures, text):
+    assert with_interval(*figures) == text
 
 
 def test_the_verdict_the_page_and_the_tables(tmp_path):
@@ -74,7 +106,7 @@ def test_the_verdict_the_page_and_the_tables(tmp_path):
 
     page = Page(found["report"])
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert len(sources) == 7 and all(source.startswith("data:image/png") for source in sources)
+    assert len(sources) == 9 and all(source.startswith("data:image/png") for source in sources)
     assert not {"script", "link", "a"} & {tag for tag, _ in page.tags}
     assert (
         HOSTILE in page.text

@@ -73,6 +73,7 @@ def test_parameters_metrics_artifacts_and_stress_tests_arrive_and_can_be_refille
     assert found.data.metrics["worst_case"] == run.worst_case
     assert {item.path for item in client.list_artifacts(run.mlflow_run_id)} == {
         "metrics.parquet",
+        "policy",
         "policy.npz",
         "run.json",
         "spec.yaml",
