@@ -18,14 +18,15 @@ from rmdp_dist.files import write_text
 DATA = Path(__file__).with_name("data")
 PAGES = sorted(Path(__file__).parents[1].glob("docs/*.md"))
 HEADER = "| work | measured | target | detail |\n|---|---|---|---|\n"
-TABLE = re.compile(r"(<!-- benchmark: (\w+) -->\n)\n*(\|.*\n)*(\n\*Measured .*\n)?")
+TABLE = re.compile(r"(<!-- benchmark: (\w+) -->\n)(\n(\|.*\n)+\n\*Measured .*\n)?")
 
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     processor = named[1] if named else platform.machine()
-    return f"{available_cpus()} cores of {processor}, {platform.system()}, Python {platform.python_version()}"
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{available_cpus()} cores of {processor}, {system}"
 
 
 def load(name: str) -> dict[str, Any]:

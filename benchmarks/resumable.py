@@ -1,7 +1,7 @@
 """Long jobs whose results are kept on disk, so that an interrupted benchmark goes on.
 
-The results lie in ``build/bench``, under a digest of the package's source: those of other code are
-never reported. Several processes may run one benchmark at once, and they share its jobs.
+The results lie in ``build/bench``, under a digest of the source that trains: those of other code
+are never reported. Several processes may run one benchmark at once, and they share its jobs.
 """
 
 import fcntl
@@ -15,11 +15,14 @@ import rmdp_dist
 
 Figures = dict[str, float]
 
+_ABOVE = ("cli", "report", "experiment", "sweeps", "distributed", "tracking")
+
 
 @cache
 def _folder() -> Path:
     package, digest = Path(rmdp_dist.__file__).parent, hashlib.sha256()
-    for path in sorted([*package.rglob("*.py"), *package.parent.glob("pipelines/*.yaml")]):
+    sources = [x for x in package.rglob("*.py") if x.relative_to(package).parts[0] not in _ABOVE]
+    for path in sorted([*sources, *package.parent.glob("pipelines/*.yaml")]):
         digest.update(path.read_bytes())
     folder = Path("build", "bench", digest.hexdigest()[:12])
     folder.mkdir(parents=True, exist_ok=True)

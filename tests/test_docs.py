@@ -2,6 +2,11 @@ import re
 
 import pytest
 
+import rmdp_dist
+from benchmarks import results
+from benchmarks.__main__ import NAMES, main
+from benchmarks.measuring import Row
+from docs import api_page
 from docs.spec_tables import PAGE, listed_classes, rewritten
 from rmdp_dist import limits
 from rmdp_dist.cli import app
@@ -31,6 +36,33 @@ def test_the_spec_page_matches_the_schema():
             not isinstance(limit, limits.Limit)
             or f"| {limit.default:,} | `RMDP_MAX_{limit.name}`" in page
         )
+
+
+def test_the_reference_is_made_from_the_docstrings_of_every_name():
+    assert api_page.page() == api_page.PAGE.read_text(), "run: python -m docs.api_page"
+    assert set(rmdp_dist.__all__) <= set(" ".join(api_page.SECTIONS.values()).split())
+    assert all(getattr(rmdp_dist, name).__doc__ for name in rmdp_dist.__all__)
+
+
+def test_each_benchmark_stands_once_in_the_manual_as_its_data_says():
+    pages = [page.read_text() for page in results.PAGES]
+    assert [results.rewritten(page) for page in pages] == pages, "run: python -m benchmarks.results"
+    shown = [found[2] for page in pages for found in results.TABLE.finditer(page)]
+    assert sorted(shown) == sorted(NAMES) and all(map(results.load, NAMES))
+
+
+def test_a_missed_target_is_recorded_and_fails_the_benchmarks(tmp_path, monkeypatch):
+    (page := tmp_path / "page.md").write_text("<!-- benchmark: commands -->\n\nMore text.\n")
+    monkeypatch.setattr(results, "DATA", tmp_path)
+    monkeypatch.setattr(results, "PAGES", [page])
+    monkeypatch.setattr("benchmarks.commands.measure", lambda: [Row("help", 1, "s", most=2)])
+    main(["commands"])
+    assert "| help | 1 s | at most 2 |" in page.read_text()
+    monkeypatch.setattr("benchmarks.commands.measure", lambda: [Row("help", 3, "s", most=2)])
+    with pytest.raises(SystemExit, match="missed:\ncommands: help"):
+        main(["commands"])
+    text = page.read_text()
+    assert text.count("| help |") == 1 and "**3 s**" in text and text.endswith("\n\nMore text.\n")
 
 
 def test_every_command_and_pipeline_is_listed():

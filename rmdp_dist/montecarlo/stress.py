@@ -3,7 +3,6 @@
 import itertools
 
 import numpy as np
-from scipy.stats import binomtest
 
 from rmdp_dist import limits
 from rmdp_dist.arrays import Arrays, Floats
@@ -44,6 +43,8 @@ def describe(problem: Problem, episodes: Episodes) -> dict[str, float]:
     estimate = Estimate.of(totals)
     row = {"min": float(totals.min()), "max": float(totals.max()), **vars(estimate)}
     if problem.success:
+        from scipy.stats import binomtest  # importing it takes each sampler a second
+
         successes = int(((episodes.status == TERMINATED) == (problem.success == "terminate")).sum())
         interval = binomtest(successes, len(totals)).proportion_ci(method="wilson")
         row["success"] = successes / len(totals)

@@ -1,7 +1,10 @@
 """Keeping a copy of an experiment in the spec's ``storage``, and getting it back from there."""
 
 import contextlib
+import glob
 import json
+import math
+import operator
 import os
 import shlex
 import tempfile
@@ -19,6 +22,7 @@ from rmdp_dist.tracking.changes import Changes, write_files
 from rmdp_dist.tracking.folder import MANIFEST, Folder, claim
 from rmdp_dist.tracking.remote import Remote
 
+_BUDGET = ("iterations", "samples")
 _PAUSE = 5.0  # seconds between two passes, and longer if a pass takes much work
 
 
@@ -50,6 +54,33 @@ def check_storage(place: str) -> None:
         remote.delete("", name)
 
 
+def _budget(text: bytes) -> list[float]:
+    spec = load_yaml(text.decode(), "spec.yaml")[0]
+    found = [value_at(spec, "method", key) for key in _BUDGET if isinstance(spec, dict)]
+    return [x if isinstance(x, int) else math.inf for x in found]
+
+
+def _is_ahead(remote: Remote, root: Folder) -> bool:
+    """Whether another machine gave a run of the copy a larger budget, which this would undo."""
+    with contextlib.suppress(RmdpError):  # an outage is reported by the copying
+        for run in Folder.under(root.path, "run") if root.record.kind != "sweep" else ():
+            name = (own := run.path / "spec.yaml").relative_to(root.path).as_posix()
+            if remote.has(_name(root), name):
+                theirs, ours = _budget(remote.read(_name(root), name)), _budget(own.read_bytes())
+                if theirs != ours and all(map(operator.ge, theirs, ours)):
+                    return True
+    return False
+
+
+def _drop_outdated_tests(remote: Remote, root: Folder) -> None:
+    """A longer training sets its stress tests aside. Those that another machine made stay."""
+    for file in remote.names(_name(root)):
+        own = root.path / file
+        aside = own.parent.parent.glob(f"stress-at-*/{glob.escape(own.name)}")
+        if own.parent.name == "stress" and not own.exists() and any(aside):
+            remote.delete(_name(root), file)
+
+
 @contextlib.contextmanager
 def mirrored(root: Folder) -> Iterator[None]:
     """Copy what changes during the block. An outage warns, and never stops the training."""
@@ -57,6 +88,14 @@ def mirrored(root: Folder) -> Iterator[None]:
         yield
         return
     remote, name, changes, ended = Remote(place), _name(root), Changes(root.path), threading.Event()
+    if _is_ahead(remote, root):
+        message = (
+            f"the copy in storage was trained further than {root.path}, so it is left as it is; "
+            f"get it with: rmdp resume {shlex.quote(remote.uri_of(name))} --out ANOTHER_FOLDER"
+        )
+        warnings.warn(message, RmdpWarning, stacklevel=3)
+        yield
+        return
 
     def follow() -> None:
         pause, warned = 0.0, False
@@ -78,9 +117,7 @@ def mirrored(root: Folder) -> Iterator[None]:
         thread.join()
         try:
             remote.write(name, changes)
-            for file in remote.names(name):  # a longer training sets its old tests aside
-                if "stress" in Path(file).parts[:-1] and not (root.path / file).exists():
-                    remote.delete(name, file)
+            _drop_outdated_tests(remote, root)
         except RmdpError as error:
             later = f"rmdp sync {shlex.quote(str(root.path))}"
             message = f"{error}\nThe copy there is behind; complete it with: {later}"

@@ -32,15 +32,21 @@ FAKE = {
     "file_mounts": {},
     "cluster_synced_files": [],
     "file_mounts_sync_continuously": False,
-    **{name: [] for name in ("initialization_commands", "setup_commands")},
+    **{name: [] for name in ("initialization_commands", "setup_commands", "rsync_exclude")},
     **{f"{x}_{y}_commands": [] for x in ("head", "worker") for y in ("setup", "start_ray")},
+}
+BY_PATH = {
+    "type": "external",
+    "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
 }
 ADDRESS = "--address=127.0.0.1:6379"
 
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_head_without_workers_grows_for_the_work_and_shrinks_after_it(short, local, version):
-    (short / "fake.yaml").write_text(yaml.safe_dump(FAKE))
+    # The second autoscaler reads a provider's defaults, which Ray's wheel lacks for this one.
+    provider = FAKE["provider"] | (BY_PATH if version == 2 else {})
+    (short / "fake.yaml").write_text(yaml.safe_dump(FAKE | {"provider": provider}))
     env = multi_node(
         RAY_FAKE_CLUSTER="1",
         RAY_enable_autoscaler_v2=str(version - 1),

@@ -8,14 +8,13 @@ import contextlib
 import json
 import re
 import shutil
-import subprocess
 
 import yaml
 from ray.autoscaler._private.util import prepare_config
 
 from tests.cluster.work import SWEEP, Service, begin, bits, run_both
 from tests.support import ROOT
-from tests.support.installing import clean_environment
+from tests.support.installing import clean_environment, shell
 from tests.support.runs import finish, write_spec
 
 CLUSTER = ROOT / "cluster"
@@ -27,12 +26,6 @@ def _copy(source, target):
         shutil.copytree(source, target, ignore=shutil.ignore_patterns("__pycache__"))
     else:
         shutil.copy(source, target)
-
-
-def _shell(command, env, cwd):
-    done = subprocess.run(["bash", "-c", command], env=env, cwd=cwd, capture_output=True, text=True)
-    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
-    return done.stdout
 
 
 def _started(stack, command, env, home):
@@ -58,7 +51,7 @@ def test_the_launchers_commands_give_head_and_worker_the_package_and_the_token(s
                 yaml.safe_dump(prepare_config(dict(config)))
             )
             for command in config["setup_commands"]:
-                _shell(command, env, home)
+                shell(command, env, home)
             _started(stack, *config[f"{role}_start_ray_commands"], env, home)
 
         jobs, mine = "--address=http://127.0.0.1:8265", clean_environment(short / "me")
@@ -73,7 +66,7 @@ def test_the_launchers_commands_give_head_and_worker_the_package_and_the_token(s
 def test_the_images_commands_run_the_ray_job(short, local):
     """A new virtual environment stands in for the base image. The apt line is not run."""
     env, source = clean_environment(home := short / "i"), short / "source"
-    _shell("python3 -m venv base", env, short)
+    shell("python3 -m venv base", env, short)
     env["PATH"] = f"{short}/base/bin:{env['PATH']}"
     text = (CLUSTER / "Dockerfile").read_text().replace("\\\n", " ")
     for word, rest in re.findall(r"^([A-Z]+) (.*)", text, re.MULTILINE):
@@ -84,9 +77,9 @@ def test_the_images_commands_run_the_ray_job(short, local):
         elif word in ("ARG", "ENV"):
             env |= dict(pair.split("=", 1) for pair in rest.split())
         elif word == "RUN" and "apt-get" not in rest:
-            _shell(rest, env, source)
+            shell(rest, env, source)
         elif word == "CMD":
-            assert "sweep" in _shell(" ".join(json.loads(rest)), env, home)
+            assert "sweep" in shell(" ".join(json.loads(rest)), env, home)
 
     env |= {"RAY_AUTH_TOKEN": "an-operators-token", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
     job = list(yaml.safe_load_all((CLUSTER / "rayjob.yaml").read_text()))[1]["spec"]
@@ -98,6 +91,6 @@ def test_the_images_commands_run_the_ray_job(short, local):
         entry = job["entrypoint"].replace("/home/ray", str(home))
         entry = entry.replace("inventory-step-sweep", str(write_spec(short / "s.yaml", SWEEP)))
         for _ in ("an attempt", "and its retry"):
-            _shell(f"ray job submit --address=http://127.0.0.1:8265 -- {entry}", env, home)
+            shell(f"ray job submit --address=http://127.0.0.1:8265 -- {entry}", env, home)
         (folder,) = (home / "rmdp-runs").iterdir()
         assert bits(folder) == local["sweep"]

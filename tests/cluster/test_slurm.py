@@ -35,6 +35,8 @@ PartitionName=all Nodes=ALL Default=YES State=UP
 @pytest.fixture
 def slurm(short):
     """Yield a function that runs one of Slurm's commands in the scratch folder."""
+    # Slurm resolves no name while 127.0.0.1 is the only address. This one is loopback too.
+    subprocess.run(["ip", "address", "replace", "127.0.0.2/8", "dev", "lo"], check=True)
     host = socket.gethostname().partition(".")[0]
     (short / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=short))
     (short / "key").write_bytes(os.urandom(128))

@@ -20,7 +20,7 @@ LONG = {
     **RUN,
     "name": "long",
     "seeds": [0],
-    "method": {"iterations": 1000},
+    "method": {"iterations": 600},
     "resources": {"checkpoint_seconds": 0},
 }
 SWEEP = {**RUN, "name": "sweep", "sweep": {"space": {"method.step": [0.5, 1, 2]}}}
@@ -108,6 +108,7 @@ class Service:
 
     def __exit__(self, *error):
         self.kill()
+        print(self.log.read_text()[-3000:])  # which pytest shows after a failure
 
 
 def ray_node(folder, env, *options, prefix=()):

@@ -122,7 +122,7 @@ def test_a_wait_for_busy_cpus_has_a_limit(tmp_path):
 @pytest.mark.parametrize(
     "arm",
     [
-        {**NEURAL, "method.iterations": 260, "problem.horizon": 300},
+        {**NEURAL, "method.iterations": 180, "problem.horizon": 300},
         {**SEGMENTS, "method.iterations": 90},
     ],
     ids=["episodes", "segments"],

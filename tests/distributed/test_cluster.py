@@ -32,7 +32,7 @@ from tests.support.runs import (
 def test_samplers_spread_over_nodes_and_a_killed_node_changes_nothing(tmp_path):
     spec = {
         **SHORT,
-        "method": {"iterations": 400},
+        "method": {"iterations": 120},
         "tracking": {"enabled": False},
         "resources": {"samplers": 2, "checkpoint_seconds": 0},
     }

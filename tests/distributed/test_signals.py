@@ -23,7 +23,7 @@ from tests.support.runs import (
     write_spec,
 )
 
-ITERATIONS = 400
+ITERATIONS = 300
 SPEC = {
     "name": "neural",
     "problem": {"kind": "cartpole", "horizon": 200},

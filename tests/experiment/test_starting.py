@@ -42,8 +42,8 @@ def test_the_shipped_schema_is_current_takes_our_specs_and_finds_mistakes():
 @pytest.mark.parametrize(
     ("env", "ranges"),
     [
-        ("CartPole-v1", {"masspole", "length"}),
-        ("Hopper-v5", {"model.body_mass[1]", "model.geom_friction[0, 0]"}),
+        ("CartPole-v1", {"masscart", "length"}),
+        ("Hopper-v5", {"model.body_mass[1]", "model.opt.gravity[2]"}),  # less friction does nothing
         ("CliffWalking-v1", {"action_noise"}),
     ],
 )

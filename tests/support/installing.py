@@ -1,7 +1,13 @@
-"""Environments that know nothing of this checkout, and install from `build/wheels` alone."""
+"""Environments that know nothing of this checkout, and install from `build/wheels` alone.
+
+As a program, it prints the lowest versions that `pyproject.toml` allows.
+"""
 
 import os
+import re
+import subprocess
 import sys
+import tomllib
 
 from tests.support import ROOT
 
@@ -33,3 +39,32 @@ def clean_environment(home):
         "UV_NO_INDEX": "1",
         "UV_FIND_LINKS": str(WHEELS),
     }
+
+
+def build_wheel(folder):
+    command = [
+        sys.executable,
+        "-m",
+        "hatchling",
+        "build",
+        "--target=wheel",
+        f"--directory={folder}",
+    ]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+def shell(command, env, cwd):
+    done = subprocess.run(["bash", "-c", command], env=env, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout[-6000:]}{done.stderr[-6000:]}"
+    return done.stdout
+
+
+def lowest_versions():
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    return ["{}=={}".format(*re.match(r"(.+?)>=([\d.]+)", need).groups()) for need in needs]
+
+
+if __name__ == "__main__":
+    print("\n".join(lowest_versions()))

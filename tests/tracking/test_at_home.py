@@ -151,8 +151,10 @@ def test_a_copy_in_storage_resumes_on_another_disk_and_a_job_id_finds_it(tmp_pat
         (tmp_path / "bucket").rglob("stress-at-6/*")
     )
 
+    with pytest.warns(rmdp_dist.RmdpWarning, match="trained further"):
+        rmdp_dist.run(spec, HERE, tmp_path / "a", job_id="seven")
+    (again,) = rmdp_dist.run(spec, HERE, tmp_path / "d", job_id="seven").runs
     for out in ("a", "d"):
-        (again,) = rmdp_dist.run(spec, HERE, tmp_path / out, job_id="seven").runs
         assert [root.path.name for root in Folder.roots_in(tmp_path / out)] == ["short-001"]
     assert Folder(Path(again.dir)).metrics() == Folder(Path(longer.dir)).metrics()
     with pytest.raises(rmdp_dist.InputError, match="another method"):
