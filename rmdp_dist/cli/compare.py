@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from rmdp_dist.cli.common import DEFAULT_OUT, Json, Out, perform, print_table, short_path
-from rmdp_dist.report.formatting import number, with_interval
+from rmdp_dist.report.formatting import with_interval
 from rmdp_dist.results import Cell, Comparison
 
 
@@ -12,7 +12,7 @@ def _figure(cell: Cell) -> float | None:
 
 
 def _show(result: Comparison) -> None:
-    metric, names = result.metric, ("mean", "paired")
+    metric = result.metric
     other = "worst_case" if metric == "nominal" else "nominal"
     params = [name for name in result.settings[0] if name.startswith("param.")][:3]
     print_table(
@@ -32,9 +32,8 @@ def _show(result: Comparison) -> None:
                 row["seeds"],
                 *(
                     with_interval(*(_figure(row[name + end]) for end in ("", "_low", "_high")))
-                    for name in names
+                    for name in ("mean", "paired", other)
                 ),
-                number(_figure(row[other])),
                 f"{row['judgement']}{': ' if row['advice'] else ''}{row['advice']}",
             ]
             for row in result.settings

@@ -10,7 +10,6 @@ import matplotlib
 from rmdp_dist.report import figures, stress_figures
 from rmdp_dist.report.audits import findings
 from rmdp_dist.report.ranking import Ranking
-from rmdp_dist.report.statistics import mean_of
 from rmdp_dist.report.templates import page_template
 from rmdp_dist.results import Cell
 
@@ -52,5 +51,4 @@ def render(ranking: Ranking, rows: list[dict[str, Cell]], verdict: str, left_out
         findings=findings(ranking),
         maps=draw(ranking, stress_figures.parameter_maps),
         figures=draw(ranking, *_FIGURES),
-        mean_of=mean_of,
     )

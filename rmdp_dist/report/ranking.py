@@ -117,4 +117,7 @@ class Ranking:
         row |= {"seeds_needed": pair.seeds_needed, "advice": self.advice(group)}
         for name in METRICS:
             row[name] = centre(name, list(own.values())) if (own := group.values(name)) else None
+        for name in ("nominal", "worst_case"):
+            interval = mean_of(name, [*own.values()])[1] if (own := group.values(name)) else None
+            row[f"{name}_low"], row[f"{name}_high"] = interval or (None, None)
         return row | {f"param.{name}": value for name, value in self.parameters(group).items()}

@@ -61,7 +61,7 @@ def _sentences(ranking: Ranking) -> Iterator[str]:
     ]
     for kind, sentence in _SENTENCES.items():
         if names := [name for name, found in judged if found == kind]:
-            listed = ", ".join(names)
+            listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
             brief = len(names) == 1 or (len(names) <= 4 and len(listed) <= 80)
             yield sentence.format(listed if brief else f"{len(names)} of the {len(judged)} others")
     if needed := sorted(x.seeds_needed for x in ranking.against_best.values() if x.seeds_needed):
