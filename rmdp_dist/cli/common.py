@@ -164,6 +164,6 @@ def print_table(
 
 def short_path(path: str | Path) -> str:
     """Return a path as the user would type it here."""
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError, OSError):  # Ray may have removed a job's working folder
         path = Path(path).relative_to(Path.cwd())
     return shlex.quote(str(path))

@@ -94,6 +94,8 @@ class Ranking:
 
     def parameters(self, group: Group) -> dict[str, str]:
         own = group.first.params | group.swept
+        if own.get("method.kind") == "audit":  # nothing was trained, so the defaults mean nothing
+            own = {x: own[x] for x in own if x == "method.kind" or not x.startswith("method.")}
         return {name: str(own.get(name, "")) for name in self.differing}
 
     def rows(self) -> list[dict[str, Cell]]:

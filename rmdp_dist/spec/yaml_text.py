@@ -98,9 +98,9 @@ def load_yaml(text: str, source: str) -> tuple[object, Lines]:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         context = f"{error.context}, " if error.context else ""
-        raise InputError(
-            f"{source}, line {mark.line + 1 if mark else 1}: broken YAML: {context}{error.problem}"
-        ) from None
+        hint = "; the file has non-breaking spaces, which YAML takes for text" * ("\xa0" in text)
+        place = f"{source}, line {mark.line + 1 if mark else 1}"
+        raise InputError(f"{place}: broken YAML: {context}{error.problem}{hint}") from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -11,6 +11,7 @@ FAKE = {
     "max_workers": 2,
     "provider": {
         "type": "fake_multinode",
+        "launch_multiple": True,
         "use_node_id_as_ip": True,
         "disable_node_updaters": True,
         "disable_launch_config_check": True,

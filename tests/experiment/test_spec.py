@@ -138,6 +138,7 @@ def test_every_pipeline_is_valid_and_its_resolved_spec_resolves_to_itself(name):
             "line 4: method.kind: 'mcgp' is not a method",
         ),
         ("problem: inventory\nseeds: [1, 2\nname: x", [], "line 3: broken YAML"),
+        ("name:\xa0x\nproblem: inventory", [], "non-breaking spaces"),
         ("problem: inventory\nproblem: stock", [], "line 2: problem was already given on line 1"),
         ("problem: !!python/object/apply:os.getcwd []", [], "line 1: broken YAML"),
         ("problem: 'os:getcwd'", [], "is not a subclass of"),
