@@ -55,8 +55,8 @@ def usable_cpus(resources: Resources, needed: int, runs: int = 1) -> int:
     return int(min(most, wanted))
 
 
-def wait_for_cpus(resources: Resources, needed: int, stop: threading.Event) -> None:
-    """Ask for the CPUs of one run if the cluster lacks them, and wait until it has them.
+def wait_for_cpus(resources: Resources, needed: int, stop: threading.Event, runs: int = 1) -> None:
+    """Ask for the CPUs of one of the ``runs`` if the cluster lacks them, and wait for them.
 
     The request is a placement group. Unlike `request_resources`, it leaves the requests of other
     jobs alone, and Ray withdraws it even if this process is killed.
@@ -80,3 +80,9 @@ def wait_for_cpus(resources: Resources, needed: int, stop: threading.Event) -> N
                 print(message, file=sys.stderr, flush=True)
     finally:
         ray.util.remove_placement_group(request)
+    if (
+        not (resources.cpus or stop.is_set())
+        and usable_cpus(resources, needed, runs) < needed * runs
+    ):
+        advice = f"To ask for room for all {runs} runs at once, set resources.cpus={needed * runs}."
+        print(advice, file=sys.stderr, flush=True)

@@ -1,6 +1,7 @@
 """Every use of Ray's private interfaces. `tests/test_internals.py` fails if one changes."""
 
 import contextlib
+import json
 import logging
 import os
 from collections.abc import Iterator
@@ -46,6 +47,18 @@ def without_uv() -> contextlib.AbstractContextManager[None]:
     """Under `uv run`, Ray would upload the current folder and build each worker's environment."""
     name = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
     return contextlib.nullcontext() if name in os.environ else _switched_off(name)
+
+
+def upload_for_the_driver_alone(job: str) -> str:
+    """Return the variable that keeps a job's uploaded folder out of its workers' environment.
+
+    They get their files from the driver. A second node on the head's machine would also unpack
+    the upload in the head's own folder, and later delete it under the driver.
+    """
+    from ray._private.runtime_env.constants import RAY_JOB_CONFIG_JSON_ENV_VAR
+
+    config = {"runtime_env": {}, "metadata": {"job_submission_id": job, "job_name": job}}
+    return f"{RAY_JOB_CONFIG_JSON_ENV_VAR}={json.dumps(config)}"
 
 
 def started_here() -> bool:

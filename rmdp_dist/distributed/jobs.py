@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from rmdp_dist.distributed.connection import TOKEN_ADVICE, require_reachable
 from rmdp_dist.distributed.environ import environment
-from rmdp_dist.distributed.internals import jobs_client
+from rmdp_dist.distributed.internals import jobs_client, upload_for_the_driver_alone
 from rmdp_dist.distributed.parcel import unpack
 from rmdp_dist.errors import InputError, RmdpError
 
@@ -65,7 +65,7 @@ def start(address: str, job: str, command: list[str], folder: str) -> "JobSubmis
     ):
         client = jobs_client(address)
         client.submit_job(
-            entrypoint="exec " + shlex.join(command),
+            entrypoint="exec " + shlex.join(["env", upload_for_the_driver_alone(job), *command]),
             submission_id=job,
             runtime_env={"working_dir": folder, "env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": "45"}},
         )

@@ -148,7 +148,7 @@ def plan_learners(
     resources: Resources, sampled: bool, runs: int, stop: threading.Event
 ) -> tuple[Callable[[], RemoteLearner], int]:
     """Return how to make a learner, and how many fit side by side."""
-    wait_for_cpus(resources, least_cpus(resources, sampled), stop)
+    wait_for_cpus(resources, least_cpus(resources, sampled), stop, runs)
     each = max(samplers := samplers_for(resources, sampled, runs), 1)
     lanes = usable_cpus(resources, each, runs) // each
     return partial(RemoteLearner, samplers, resources, stop), min(lanes, runs)

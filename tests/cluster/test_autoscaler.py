@@ -64,13 +64,13 @@ def test_a_head_without_workers_grows_for_the_work_and_shrinks_after_it(short, l
         assert cpus() == 0
         (_, said), _ = run_both(short, local, ADDRESS, "resources.samplers=2", env=env)
         assert "Waiting for workers" in said and "0 of the 2 CPUs" in said
+        assert "set resources.cpus=4" in said
         until(lambda: cpus() == 0)
 
-        # Only the second autoscaler tells its ceiling. The first is asked, and given up on.
+        # Neither autoscaler tells its ceiling, so it is asked, and given up on.
         beyond = begin(
             RUN, short, ADDRESS, "resources.samplers=3", "resources.start_timeout=3", env=env
         )
-        expected = {1: (1, "raise resources.start_timeout"), 2: (2, "only 2 can ever")}[version]
-        assert expected[1] in finish(beyond, expected[0])[0]["error"]
+        assert "raise resources.start_timeout" in finish(beyond, 1)[0]["error"]
         assert not (short / "out" / "run-002").exists()
         until(lambda: cpus() == 0)
