@@ -92,5 +92,5 @@ def test_the_images_commands_run_the_ray_job(short, local):
         entry = entry.replace("inventory-step-sweep", str(write_spec(short / "s.yaml", SWEEP)))
         for _ in ("an attempt", "and its retry"):
             shell(f"ray job submit --address=http://127.0.0.1:8265 -- {entry}", env, home)
-        (folder,) = (home / "rmdp-runs").iterdir()
+        (folder,) = (home / "rmdp-runs").glob("sweep-*")
         assert bits(folder) == local["sweep"]
