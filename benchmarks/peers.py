@@ -101,7 +101,7 @@ def measure() -> Iterator[Row]:
         yield Row(
             f"no ambiguity, against {name}",
             theirs / ours,
-            "times faster",
+            "times as fast",
             f"ours {1e3 * ours:.0f} ms",
             least=1,
         )
@@ -118,7 +118,7 @@ def measure() -> Iterator[Row]:
     yield Row(
         "intervals, against stormpy",
         theirs / ours,
-        "times faster",
+        "times as fast",
         f"ours {1e3 * ours:.0f} ms",
         least=10,
     )

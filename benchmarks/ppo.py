@@ -93,7 +93,7 @@ def measure() -> Iterator[Row]:
     yield Row(
         "against PPO with domain randomisation, median of 3 seeds",
         ratio,
-        "times faster",
+        "times as fast",
         note,
         least=10,
     )

@@ -42,5 +42,5 @@ def measure() -> Iterator[Row]:
             theirs = max(theirs, steps / seconds)
         work = f"{count:,} episodes at once, against Gymnasium with Torch"
         yield Row(
-            work, ours / theirs, "times faster", f"ours {ours / 1e6:.1f} million", least=target
+            work, ours / theirs, "times as fast", f"ours {ours / 1e6:.1f} million", least=target
         )

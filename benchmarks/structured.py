@@ -58,14 +58,14 @@ def measure() -> Iterator[Row]:
         require_close(values, times[who][1], 1e-5, who)
         ratios.append(times[who][0] / ours)
         yield Row(
-            f"{name}, against {who}", ratios[-1], "times faster", f"{1e3 * ours:.1f} ms", least=0.5
+            f"{name}, against {who}", ratios[-1], "times as fast", f"{1e3 * ours:.1f} ms", least=0.5
         )
         robust = fastest(partial(_fresh, model, discount=discount, radius=0.1), 2)[0]
         yield Row(f"{name}, L1 against none", robust / ours, "times the time", most=5)
     yield Row(
         "the geometric mean against the peers",
         statistics.geometric_mean(ratios),
-        "times faster",
+        "times as fast",
         least=1,
     )
     for side in (25, 80):
@@ -77,4 +77,4 @@ def measure() -> Iterator[Row]:
         theirs, chances = _storm(model, goal)
         require_close(values, chances, 1e-5, "Storm")
         work = f"interval reachability, {len(model.cost):,} transitions, against stormpy"
-        yield Row(work, theirs / ours, "times faster", f"{1e3 * ours:.0f} ms", least=3)
+        yield Row(work, theirs / ours, "times as fast", f"{1e3 * ours:.0f} ms", least=3)
