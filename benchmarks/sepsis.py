@@ -65,5 +65,7 @@ def measure() -> Iterator[Row]:
             )
         for name, pairs in found.items():
             true, promised = np.array(pairs).T
-            note = f"promised {promised.mean():z.1f}, kept in {np.sum(true >= promised - 1e-4)} of 5"
+            note = (
+                f"promised {promised.mean():z.1f}, kept in {np.sum(true >= promised - 1e-4)} of 5"
+            )
             yield Row(f"{patients:,} patients, {name}", true.mean(), "%", note)
