@@ -273,7 +273,10 @@ class Sheet:
             self.table[name], r"[\d.,]\s+\d{1,2}($|\D)"
         )
         self._refuse_cell(name, wrong, "is not a number")
-        values = pc.cast(cells, pa.float64())
+        try:
+            values = pc.cast(cells, pa.float64())
+        except pa.ArrowInvalid:  # older Arrow refuses 1e999 and 1e-999
+            values = pa.array(map(float, cells.to_pylist()), pa.float64())
         return pc.if_else(
             pc.match_substring(self.table[name], "%"), pc.divide(values, 100.0), values
         )

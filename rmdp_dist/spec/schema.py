@@ -36,12 +36,16 @@ class _Generator(GenerateJsonSchema):
 
 
 def _with_bounds(node: object) -> object:
-    """Pydantic leaves the bounds of a field that has a validator under its own names."""
+    """Pydantic leaves the bounds of a field that has a validator under its own names.
+
+    Only its later versions spell out that a mapping takes any key, so that is left out.
+    """
     if isinstance(node, list):
         return list(map(_with_bounds, node))
     if not isinstance(node, dict):
         return node
-    return {_BOUNDS.get(key, key): _with_bounds(value) for key, value in node.items()}
+    kept = (item for item in node.items() if item != ("additionalProperties", True))
+    return {_BOUNDS.get(key, key): _with_bounds(value) for key, value in kept}
 
 
 def _section(parts: Iterable[JsonSchemaValue], kinds: list[str]) -> JsonSchemaValue:

@@ -44,7 +44,7 @@ def test_the_shipped_schema_is_current_takes_our_specs_and_finds_mistakes():
     [
         ("CartPole-v1", {"masscart", "length"}),
         ("Hopper-v5", {"model.body_mass[1]", "model.opt.gravity[2]"}),  # less friction does nothing
-        ("CliffWalking-v1", {"action_noise"}),
+        ("CliffWalking", {"action_noise"}),
     ],
 )
 def test_a_simulators_spec_has_ranges_that_matter(tmp_path, env, ranges):
