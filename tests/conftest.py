@@ -1,6 +1,9 @@
 import pytest
 
 from rmdp_dist.distributed.connection import connect
+from rmdp_dist.process import collect_less
+
+collect_less()
 
 # The files whose tests start no Ray and compile little, as patterns below `tests`.
 QUICK = (

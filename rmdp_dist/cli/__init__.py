@@ -25,6 +25,7 @@ from rmdp_dist.cli import (
     sync,
     ui,
 )
+from rmdp_dist.process import collect_less
 
 app = typer.Typer(
     help="Find the policy that is best when the model may be wrong.",
@@ -73,6 +74,7 @@ def _options(
 
 
 def main() -> None:
+    collect_less()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="rmdp")

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 import filelock
 
 from rmdp_dist.errors import RmdpWarning, show_warnings_plainly
+from rmdp_dist.process import collect_less
 from rmdp_dist.settings import Data
 from rmdp_dist.settings.credentials import kept_apart
 from rmdp_dist.tracking.folder import MANIFEST, Folder
@@ -126,6 +127,7 @@ class Follower:
 
 
 def main() -> None:
+    collect_less()
     request, ended = json.loads(sys.stdin.readline()), threading.Event()
 
     def wait_for_the_driver() -> None:

@@ -1,6 +1,8 @@
 """A real MLflow, as an embedded store and as a server."""
 
+import contextlib
 import json
+import signal
 import urllib.request
 from pathlib import Path
 
@@ -89,14 +91,14 @@ def test_parameters_metrics_artifacts_and_stress_tests_arrive_and_can_be_refille
 
 
 def test_an_outage_neither_stalls_training_nor_loses_a_metric(tmp_path):
-    store, port, iterations = embedded_uri(tmp_path / "server"), free_port(), 2500
+    store, port, iterations = embedded_uri(tmp_path / "server"), free_port(), 300
     spec = {
         **SHORT,
         "method": {"iterations": iterations, "episodes": 256},
         "resources": {"samplers": 0, "checkpoint_seconds": 0},
     }
     folder = Folder(tmp_path / "short-001" / "default" / "seed-0")
-    with mlflow_server(store, port) as (url, _):
+    with contextlib.ExitStack() as cleanup, mlflow_server(store, port) as (url, _):
         process = start(
             "run",
             write_spec(tmp_path / "spec.yaml", spec),
@@ -105,6 +107,9 @@ def test_an_outage_neither_stalls_training_nor_loses_a_metric(tmp_path):
             "--out",
             tmp_path,
         )
+        until(folder.metrics)
+        process.send_signal(signal.SIGSTOP)  # or it would end before the tracking has begun
+        cleanup.callback(process.send_signal, signal.SIGCONT)
         until(lambda: folder.mlflow_run_id and mlflow_runs(url, "short")[1][0].data.metrics)
     result, messages = finish(process)
     assert messages.count("Warning: MLflow at") == 1 and f"rmdp sync {result['dir']}" in messages
