@@ -136,7 +136,7 @@ def main() -> None:
 
     threading.Thread(target=wait_for_the_driver, daemon=True).start()
     if hasattr(os, "nice"):
-        os.nice(19)  # Ray runs its workers at 15, and they must come first
+        os.nice(5)
     show_warnings_plainly()
     patience = request.pop("patience")
     sys.exit(0 if Follower(**request).follow(ended, patience) else 1)
