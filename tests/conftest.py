@@ -1,7 +1,7 @@
 import pytest
 
 from rmdp_dist.distributed.connection import connect
-from rmdp_dist.process import collect_less
+from rmdp_dist.tracking.process import collect_less
 
 collect_less()
 

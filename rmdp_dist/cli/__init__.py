@@ -25,7 +25,7 @@ from rmdp_dist.cli import (
     sync,
     ui,
 )
-from rmdp_dist.process import collect_less
+from rmdp_dist.tracking.process import collect_less
 
 app = typer.Typer(
     help="Find the policy that is best when the model may be wrong.",

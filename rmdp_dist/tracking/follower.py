@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING
 import filelock
 
 from rmdp_dist.errors import RmdpWarning, show_warnings_plainly
-from rmdp_dist.process import collect_less
 from rmdp_dist.settings import Data
 from rmdp_dist.settings.credentials import kept_apart
 from rmdp_dist.tracking.folder import MANIFEST, Folder
+from rmdp_dist.tracking.process import collect_less
 from rmdp_dist.tracking.records import Caller
 from rmdp_dist.tracking.store import experiment_id, open_client, trouble
 
