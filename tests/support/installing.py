@@ -61,8 +61,17 @@ def shell(command, env, cwd):
     return done.stdout
 
 
+def _project():
+    return tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def development_tools():
+    """Return what the `dev` extra asks for, apart from this package's own extras."""
+    return [x for x in _project()["optional-dependencies"]["dev"] if not x.startswith("rmdp-dist")]
+
+
 def lowest_versions():
-    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    needs = _project()["dependencies"]
     return ["{}=={}".format(*re.match(r"(.+?)>=([\d.]+)", need).groups()) for need in needs]
 
 
